@@ -1,0 +1,55 @@
+cmake_minimum_required(VERSION 3.20)
+project(koopman_control)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
+# CMake refuses to export an include path inside the source tree, as NumPy's is in a .venv there.
+set(python_messages ${PROJECT_NAME}__rosidl_generator_py)
+get_target_property(includes ${python_messages} INTERFACE_INCLUDE_DIRECTORIES)
+set_target_properties(${python_messages} PROPERTIES
+  INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${includes}>")
+
+foreach(package koopman_id koopman_mpc arm_sim koopman_app)
+  ament_python_install_package(${package})
+endforeach()
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+# `ros2 run` and `ros2 launch` find these three names in the index, though all is one package.
+foreach(package koopman_id koopman_mpc arm_sim)
+  ament_index_register_resource(packages PACKAGE_NAME ${package})
+endforeach()
+
+# Make `ros2 run PACKAGE NAME` call the main() of MODULE.
+function(add_program package name module)
+  set(program "${CMAKE_CURRENT_BINARY_DIR}/programs/${package}/${name}")
+  configure_file(cmake/program.py.in "${program}" @ONLY)
+  install(PROGRAMS "${program}" DESTINATION lib/${package})
+endfunction()
+
+add_program(arm_sim exciter arm_sim.nodes.exciter)
+add_program(arm_sim simulator arm_sim.nodes.simulator)
+add_program(koopman_id fit koopman_app.ros2_fit)
+add_program(koopman_id identifier koopman_id.nodes.identifier)
+add_program(koopman_id recorder koopman_id.nodes.recorder)
+add_program(koopman_mpc controller koopman_mpc.nodes.controller)
+add_program(koopman_mpc reference koopman_mpc.nodes.reference)
+add_program(koopman_mpc visualizer koopman_mpc.nodes.visualizer)
+
+if(BUILD_TESTING)
+  set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/pytest.xunit.xml")
+  # The python3 on the PATH, as for the programs: it is the one that sees what pip installed.
+  ament_add_test(pytest
+    COMMAND python3 -m pytest -p no:cacheprovider "--junit-xml=${results}"
+    RESULT_FILE "${results}"
+    WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}"
+    TIMEOUT 3600)
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

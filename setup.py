@@ -1,0 +1,5 @@
+"""The pip distribution, which needs no ROS. pyproject.toml describes it."""
+
+from setuptools import setup
+
+setup()
