@@ -1,0 +1,171 @@
+"""The basis functions of one realization: data to moments, and coefficients to a model."""
+
+from collections.abc import Iterator
+
+import casadi
+import numpy as np
+
+from koopman_id import regression
+from koopman_id.arrays import Array, Indices
+from koopman_id.dictionaries import Dictionary
+from koopman_id.dictionaries.signals import Signals
+from koopman_id.embedding import Embedding, Rows
+from koopman_id.episodes import Dataset
+from koopman_id.exceptions import DataError, UnknownNameError
+from koopman_id.memory import check_fits_in_memory
+from koopman_id.model import KINDS, Model, basis_size, matrix_shapes
+from koopman_id.regression import Moments
+from koopman_id.scaling import Scaling
+from koopman_id.tape import Tape
+
+BLOCK = 1024  # snapshots lifted at a time
+PLACEMENT_SAMPLES = 4000
+
+
+class Basis:
+    """The regressors are (z, v), (z, v_1 z, ..., v_m z) or z(x, u), with v the scaled input.
+
+    The targets are the increments z+ - z, so that a ridge pulls the model towards standing still
+    and directions that the data never visits are left alone.
+    """
+
+    def __init__(
+        self,
+        data: Dataset,
+        kind: str,
+        dictionary: Dictionary,
+        embedding: Embedding,
+        normalize: bool = True,
+        prune: bool = False,
+    ) -> None:
+        if kind not in KINDS:
+            raise UnknownNameError("kind", kind, KINDS)
+        self.data, self.kind, self.dictionary, self.embedding = data, kind, dictionary, embedding
+        self.rows = Rows(data, embedding)
+        self.starts = self.rows.starts()
+        if len(self.starts) < 2:
+            raise DataError(
+                f"too little data: a snapshot needs {embedding.history + 2} rows of one episode, "
+                f"and the longest has {max(map(len, data.episodes))}; log more or use fewer delays"
+            )
+        self._check_size(embedding.size)
+        self.scaling = Scaling.of(self.rows)
+        self._normalize = normalize
+
+        placement = self._points(self.starts[:: 1 + len(self.starts) // PLACEMENT_SAMPLES])
+        signals = Signals(
+            embedding, self.scaling if normalize else None, kind == "nonlinear", placement
+        )
+        self._check_size(dictionary.count(signals))
+        always = [(), *((factor,) for factor in signals.linear)]
+        terms = list(dict.fromkeys(always + dictionary.terms(signals)))
+
+        def trace() -> Tape:
+            return Tape.trace(signals.variables, casadi.vertcat(*map(signals.expression, terms)))
+
+        self.tape = trace()
+        if prune:
+            kept = set(regression.independent(self._gram_of_observables()).tolist())
+            terms = [term for i, term in enumerate(terms) if i in kept or i < len(always)]
+            self.tape = trace()
+        self.names = tuple(map(signals.name, terms))
+        self.size = basis_size(kind, len(terms), len(embedding.input_names))
+
+    def regressors(self, lifted: Array, inputs: Array) -> Array:
+        """Shape (size, snapshots), from observables and inputs with a column per snapshot."""
+        functions, spread = len(lifted), self.scaling.inputs
+        result = np.empty((self.size, lifted.shape[1]))
+        result[:functions] = lifted
+        result[1 + self.embedding.angle_indices] = 0  # the number of turns affects nothing
+        scaled = (inputs - spread.offset[:, None]) / spread.scale[:, None]
+        if self.kind == "linear":
+            result[functions:] = scaled
+        elif self.kind == "bilinear":
+            products = result[functions:].reshape(len(scaled), functions, -1)
+            np.multiply(scaled[:, None], result[:functions], out=products)
+        return result
+
+    def moments(self, starts: Indices, outputs_only: bool = False) -> Moments:
+        """Accumulate the snapshots that begin at these rows.
+
+        With `outputs_only` the targets are just the outputs' increments, which is all that
+        a model that relifts needs.
+        """
+        n = len(self.embedding.output_names)
+        outputs_only |= self.kind == "nonlinear"
+        gram = np.zeros((self.size, self.size))
+        cross = np.zeros((self.size, n if outputs_only else len(self.names)))
+        with np.errstate(all="ignore"):
+            for block in _blocks(starts):
+                lifted = self.tape(self._points(block))
+                regressors = self.regressors(lifted, self.rows.acting(block))
+                if outputs_only:
+                    change = self.rows.outputs[block + 1] - self.rows.outputs[block]
+                    targets = (change / self._output_scale).T
+                else:
+                    targets = self.tape(self._points(block + 1)) - lifted
+                gram += regressors @ regressors.T
+                cross += regressors @ targets.T
+        if not (np.isfinite(gram).all() and np.isfinite(cross).all()):
+            culprit = self.names[int(np.argmin(np.isfinite(np.diag(gram)))) % len(self.names)]
+            raise DataError(f"the dictionary is not finite on this data; check {culprit!r}")
+        return Moments(gram, cross)
+
+    def model(self, coefficients: Array, relift: bool) -> Model:
+        """The realization whose increments are `coefficients @ regressors`."""
+        n, m = len(self.embedding.output_names), len(self.embedding.input_names)
+        size, spread = len(self.names), self.scaling.inputs
+        matrices = {k: np.zeros(shape) for k, shape in matrix_shapes(self.kind, n, m, size).items()}
+        A, B, H, C = (matrices[name] for name in "ABHC")
+        C[:, 0] = self.scaling.outputs.offset if self._normalize else 0
+        C[:, 1 : n + 1] = np.diag(self._output_scale)
+
+        if self.kind == "nonlinear":
+            A[:] = C + self._output_scale[:, None] * coefficients
+        else:
+            fitted = slice(1, n + 1) if len(coefficients) == n else slice(None)
+            A[fitted] = coefficients[:, :size]
+            A += np.eye(size)
+            if self.kind == "linear":
+                B[fitted] = coefficients[:, size:] / spread.scale
+            else:
+                blocks = coefficients[:, size:].reshape(-1, m, size).swapaxes(0, 1)
+                H[:, fitted] = blocks / spread.scale[:, None, None]
+                B[:], H[:, :, 0] = H[:, :, 0].T, 0  # the products with the constant are B
+                A -= np.tensordot(spread.offset, H, 1)
+            A[:, 0] -= B @ spread.offset
+        return Model(
+            kind=self.kind,
+            sample_time=self.data.sample_time,
+            embedding=self.embedding,
+            scaling=self.scaling,
+            dictionary=str(self.dictionary),
+            function_names=self.names,
+            tape=self.tape,
+            relift=relift or self.kind == "nonlinear",
+            source=self.data.source,
+            **matrices,
+        )
+
+    @property
+    def _output_scale(self) -> Array:
+        scale = self.scaling.outputs.scale
+        return scale if self._normalize else np.ones_like(scale)
+
+    def _points(self, rows: Indices) -> Array:
+        return np.vstack([self.rows.states(rows), self.rows.acting(rows)])
+
+    def _gram_of_observables(self) -> Array:
+        gram = np.zeros((len(self.tape.results),) * 2)
+        for block in _blocks(self.starts):
+            lifted = self.tape(self._points(block))
+            gram += lifted @ lifted.T
+        return gram
+
+    def _check_size(self, functions: int) -> None:
+        size = basis_size(self.kind, functions, len(self.embedding.input_names))
+        check_fits_in_memory(size, f"a {self.kind} model over {self.dictionary}")
+
+
+def _blocks(starts: Indices) -> Iterator[Indices]:
+    return (starts[first : first + BLOCK] for first in range(0, len(starts), BLOCK))

@@ -1,0 +1,17 @@
+"""Recipes for the observables that a model is built on."""
+
+from koopman_id.dictionaries.base import Dictionary
+from koopman_id.dictionaries.custom import Functions
+from koopman_id.dictionaries.gaussian import RadialBasis, RandomFourier
+from koopman_id.dictionaries.monomials import Monomials, Velocities
+from koopman_id.dictionaries.trigonometric import Trigonometric
+
+__all__ = [
+    "Dictionary",
+    "Functions",
+    "Monomials",
+    "RadialBasis",
+    "RandomFourier",
+    "Trigonometric",
+    "Velocities",
+]

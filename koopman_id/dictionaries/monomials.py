@@ -1,0 +1,41 @@
+"""Polynomial dictionaries."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from math import comb
+
+from koopman_id.dictionaries.base import Dictionary
+from koopman_id.dictionaries.signals import Selection, Signals, Term
+
+
+@dataclass(frozen=True)
+class Monomials(Dictionary):
+    """Every product of the chosen signals up to `degree`, the constant included."""
+
+    degree: int
+    of: Selection = None
+
+    def __post_init__(self) -> None:
+        self._require_whole("degree")
+
+    def terms(self, signals: Signals) -> list[Term]:
+        factors = sorted(signals.select(self.of))
+        return [
+            term
+            for degree in range(self.degree + 1)
+            for term in combinations_with_replacement(factors, degree)
+        ]
+
+    def count(self, signals: Signals) -> int:
+        return comb(len(signals.select(self.of)) + self.degree, self.degree)
+
+
+@dataclass(frozen=True)
+class Velocities(Dictionary):
+    """The outputs' last increments, y[k] - y[k-1]. Needs a delay.
+
+    `Velocities() * Monomials(2)` gives a mechanism its pose-dependent inertia.
+    """
+
+    def terms(self, signals: Signals) -> list[Term]:
+        return [(factor,) for factor in signals.select("velocities")]

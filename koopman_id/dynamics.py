@@ -1,0 +1,118 @@
+"""Any realization as a state-space system x+ = f(x, u), compiled, with exact Jacobians.
+
+The outputs advance by y+ = sum_j v_j W_j psi(x, u) with v = (1, u); a nonlinear model has W_0
+alone. The rest of the state is the past, which shifts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from koopman_id.arrays import Array, Indices
+from koopman_id.operations import MUL, partials
+from koopman_id.tape import run_one
+
+# Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning.
+REORDER = {"reassoc", "contract", "nsz"}
+
+
+class Dynamics(NamedTuple):
+    """What the compiled loops need of a model.
+
+    Attributes:
+        operations, results: The dictionary's tape.
+        blank: Its slots, with the constants filled in.
+        weights: W, shape (1 or inputs + 1, outputs, functions).
+        output_size: The length of the part of the state that holds outputs.
+    """
+
+    operations: Indices
+    results: Indices
+    blank: Array
+    weights: Array
+    output_size: int
+
+
+@njit(cache=True, error_model="numpy", fastmath=REORDER)
+def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slots: Array) -> None:
+    """Fill `states[1:]` from `states[0]`, adding `drift` to the outputs at every step.
+
+    Step k leaves the dictionary's slots in `slots[k]`, or all in `slots[0]` if that is the only row.
+    """
+    blocks, outputs, functions = dynamics.weights.shape
+    size, count, split = states.shape[1], inputs.shape[1], dynamics.output_size
+    lifted = np.empty(functions)
+    for k in range(len(inputs)):
+        x, u, after, work = states[k], inputs[k], states[k + 1], slots[min(k, len(slots) - 1)]
+        for i in range(size):
+            work[i] = x[i]
+        for j in range(count):
+            work[size + j] = u[j]
+        run_one(dynamics.operations, work)
+        for f in range(functions):
+            lifted[f] = work[np.uint64(dynamics.results[f])]
+        for i in range(outputs):
+            after[i] = drift[i]
+            for block in range(blocks):
+                gain = _dot(dynamics.weights[block, i], lifted)
+                after[i] += gain * u[block - 1] if block else gain
+        for i in range(outputs, split):
+            after[i] = x[i - outputs]
+        for i in range(split, size):
+            after[i] = u[i - split] if i < split + count else x[i - count]
+
+
+@njit(cache=True, error_model="numpy", fastmath=REORDER)
+def linearize(dynamics: Dynamics, inputs: Array, slots: Array, jacobians: Array) -> None:
+    """Write d y+ / d (x, u) at each step of a roll-out into `jacobians` (steps, outputs, x + u).
+
+    One reverse sweep over the tape serves all outputs and steps at once.
+    """
+    blocks, outputs, functions = dynamics.weights.shape
+    steps, count = inputs.shape
+    variables, operations = jacobians.shape[2], dynamics.operations
+    first, lanes = slots.shape[1] - len(operations), steps * outputs
+    adjoints = np.zeros((slots.shape[1], lanes))
+    lifted, seed = np.empty(functions), np.empty(functions)
+
+    for k in range(steps):
+        for f in range(functions):
+            lifted[f] = slots[k, np.uint64(dynamics.results[f])]
+        for i in range(outputs):
+            lane, constant_block = k * outputs + i, dynamics.weights[0, i]
+            for f in range(functions):
+                seed[f] = constant_block[f]
+            for block in range(1, blocks):
+                row, u = dynamics.weights[block, i], inputs[k, block - 1]
+                adjoints[variables - count + block - 1, lane] += _dot(row, lifted)
+                for f in range(functions):
+                    seed[f] += u * row[f]
+            for f in range(functions):
+                adjoints[np.uint64(dynamics.results[f]), np.uint64(lane)] += seed[f]
+
+    for n in range(len(operations) - 1, -1, -1):
+        code, a, b = operations[n, 0], np.uint64(operations[n, 1]), np.uint64(operations[n, 2])
+        own = np.uint64(first + n)
+        for k in range(steps):
+            if code == MUL:
+                by_a, by_b = slots[k, b], slots[k, a]
+            else:
+                by_a, by_b = partials(code, slots[k, a], slots[k, b], slots[k, own])
+            for lane in range(np.uint64(k * outputs), np.uint64((k + 1) * outputs)):
+                outer = adjoints[own, lane]
+                adjoints[a, lane] += by_a * outer
+                adjoints[b, lane] += by_b * outer
+
+    for k in range(steps):
+        for i in range(outputs):
+            for v in range(variables):
+                jacobians[k, i, v] = adjoints[v, k * outputs + i]
+
+
+@njit(cache=True, fastmath=REORDER, inline="always")
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

@@ -1,0 +1,59 @@
+"""Extended dynamic mode decomposition: section III of the paper."""
+
+import math
+from collections.abc import Sequence
+
+from koopman_id import regression
+from koopman_id.angles import find_angles
+from koopman_id.basis import Basis
+from koopman_id.dictionaries import Dictionary, Monomials
+from koopman_id.embedding import Embedding
+from koopman_id.episodes import Dataset
+from koopman_id.exceptions import SettingError
+from koopman_id.model import Model
+
+DEFAULT_RIDGE = 1e-7
+
+
+def fit(
+    data: Dataset,
+    kind: str = "bilinear",
+    dictionary: Dictionary | None = None,
+    *,
+    degree: int = 3,
+    delays: int = 0,
+    input_delays: int | None = None,
+    angles: Sequence[str] | None = None,
+    ridge: float = DEFAULT_RIDGE,
+    sparsity: float = 0.0,
+    prune: bool = False,
+    relift: bool = False,
+    normalize: bool = True,
+) -> Model:
+    """Fit one realization to every snapshot of the data.
+
+    Args:
+        kind: "linear", "bilinear" or "nonlinear".
+        dictionary: The observables; by default `Monomials(degree)`.
+        delays: How many past outputs the state holds.
+        input_delays: How many past inputs it holds; by default as many.
+        angles: The outputs that wrap at a full turn; by default those seen to do so.
+        ridge: The penalty on scaled coefficients. 0 is the paper's plain least squares.
+        sparsity: Drop terms that make up less than this fraction of an increment.
+        prune: Remove observables that depend linearly on earlier ones in this data.
+        relift: See `Model.relift`.
+        normalize: Build the dictionary on centred, scaled signals. Without it the entries of z
+            are the plain monomials, and the matrices can be compared with a known system's.
+    """
+    for name, value in {"ridge": ridge, "sparsity": sparsity}.items():
+        if not 0 <= value < math.inf:
+            raise SettingError(f"the {name} must be zero or more, not {value}")
+    embedding = embed(data, delays, delays if input_delays is None else input_delays, angles)
+    basis = Basis(data, kind, dictionary or Monomials(degree), embedding, normalize, prune)
+    return basis.model(regression.solve(basis.moments(basis.starts), ridge, sparsity), relift)
+
+
+def embed(data: Dataset, delays: int, input_delays: int, angles: Sequence[str] | None) -> Embedding:
+    """The state to use for this data."""
+    wrapping = find_angles(data) if angles is None else tuple(angles)
+    return Embedding(data.output_names, data.input_names, delays, input_delays, data.lag, wrapping)

@@ -1,0 +1,87 @@
+"""The state of a model: the present outputs and as much of the past as it needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopman_id.arrays import Array, Indices
+from koopman_id.episodes import Dataset, indices_of
+from koopman_id.exceptions import SettingError
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """x[k] = (y[k], ..., y[k - delays], v[k - 1], ..., v[k - input_delays]).
+
+    v[k] = u[k - lag] is the input that acts during step k. `angles` names the outputs that wrap.
+    """
+
+    output_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    delays: int = 0
+    input_delays: int = 0
+    lag: int = 0
+    angles: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("delays", "input_delays", "lag"):
+            if getattr(self, name) < 0:
+                raise SettingError(f"{name} must be zero or more, not {getattr(self, name)}")
+        indices_of(self.angles, self.output_names, "angle")
+
+    @property
+    def output_size(self) -> int:
+        """The length of the part of the state that holds outputs."""
+        return len(self.output_names) * (self.delays + 1)
+
+    @property
+    def size(self) -> int:
+        return self.output_size + len(self.input_names) * self.input_delays
+
+    @property
+    def history(self) -> int:
+        """How many rows must precede the first one that a prediction can start from."""
+        return max(self.delays, self.input_delays + self.lag)
+
+    @property
+    def angle_indices(self) -> Indices:
+        return indices_of(self.angles, self.output_names, "angle")
+
+    def at_rest(self, outputs: Array, inputs: Array) -> Array:
+        """The state of a system that has always had these outputs and inputs."""
+        return np.r_[np.tile(outputs, self.delays + 1), np.tile(inputs, self.input_delays)]
+
+
+class Rows:
+    """A dataset's episodes end to end, angles unwrapped, read as states and acting inputs.
+
+    Results have one column per requested row.
+    """
+
+    def __init__(self, data: Dataset, embedding: Embedding) -> None:
+        self.embedding = embedding
+        self.outputs = np.vstack([episode.outputs for episode in data.episodes])
+        self.inputs = np.vstack([episode.inputs for episode in data.episodes])
+        edges = np.cumsum([0, *map(len, data.episodes)]).tolist()
+        self.spans = list(zip(edges[:-1], edges[1:], strict=True))
+        if embedding.angles:
+            angles = embedding.angle_indices
+            for start, stop in self.spans:
+                self.outputs[start:stop, angles] = np.unwrap(
+                    self.outputs[start:stop, angles], axis=0
+                )
+
+    def starts(self, steps: int = 1, stride: int = 1) -> Indices:
+        """The rows with a full history behind them and `steps` more rows of their episode ahead."""
+        history = self.embedding.history
+        return np.concatenate(
+            [np.arange(start + history, stop - steps, stride) for start, stop in self.spans]
+        )
+
+    def states(self, rows: Indices) -> Array:
+        outputs = [self.outputs[rows - back].T for back in range(self.embedding.delays + 1)]
+        inputs = [self.acting(rows - back - 1) for back in range(self.embedding.input_delays)]
+        return np.vstack(outputs + inputs)
+
+    def acting(self, rows: Indices) -> Array:
+        return self.inputs[rows - self.embedding.lag].T
