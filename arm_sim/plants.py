@@ -1,0 +1,50 @@
+"""The two ways to drive the arm: the paper's text, and what its authors ran."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from koopman_id.exceptions import SettingError, UnknownNameError
+from koopman_id.files import PathLike
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A planar chain of revolute joints and its drive.
+
+    Each joint's torque is `drive - damping * q' - stiffness * q`. The drive is the input `u`,
+    or `servo_gain * (u - q)` where that gain is not zero.
+
+    Attributes:
+        input_limit: The input is clipped to this size, in N m or rad.
+        damping: N m s/rad.
+        servo_gain: N m/rad.
+        stiffness: N m/rad.
+        sample_time: Seconds for which an input is held.
+        urdf: Geometry and masses.
+    """
+
+    name: str
+    input_limit: float
+    damping: float
+    servo_gain: float = 0.0
+    stiffness: float = 1e-5
+    sample_time: float = 0.05
+    urdf: Path = Path(__file__).with_name("arm.urdf")
+
+
+PLANTS = {
+    "arm": Plant("arm", input_limit=3.0, damping=1.0),
+    "arm_servo": Plant("arm_servo", input_limit=7 * math.pi / 8, damping=10.0, servo_gain=10.0),
+}
+
+
+def get_plant(name: str, urdf: PathLike | None = None) -> Plant:
+    """The plant of that name, with another chain of links if `urdf` is given."""
+    if name not in PLANTS:
+        raise UnknownNameError("plant", name, PLANTS)
+    if not urdf:
+        return PLANTS[name]
+    if not Path(urdf).is_file():
+        raise SettingError(f"there is no URDF file at {urdf}; check the path")
+    return replace(PLANTS[name], urdf=Path(urdf).resolve())
