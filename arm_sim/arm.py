@@ -67,8 +67,8 @@ class Arm:
         self._chain.place(self.angles, self.velocities)
 
     def step(self, command: ArrayLike) -> None:
-        """Advance one sample period. The command is clipped to the input limit and held."""
-        limit = self.plant.input_limit
+        """Advance one sample period. The command is clipped at the plant's saturation and held."""
+        limit = self.plant.saturation
         self._under_way.append(np.clip(self._per_joint(command, "command"), -limit, limit))
         acting = self._under_way.popleft()
 

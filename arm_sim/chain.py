@@ -93,7 +93,7 @@ class Chain:
 
     def link_ends(self) -> Array:
         """x1, y1, x2, y2, ... in metres."""
-        links = self.joints[1:] + [self.joints[-1] if self._tip is None else self._tip]
+        links = [*self.joints[1:], self.joints[-1] if self._tip is None else self._tip]
         states = self.call("getLinkStates", links, 0, 1)
         ends = np.array([state[4] for state in states])
         if self._tip is None:

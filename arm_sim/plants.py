@@ -7,6 +7,8 @@ from pathlib import Path
 from koopman_id.exceptions import SettingError, UnknownNameError
 from koopman_id.files import PathLike
 
+THREE_LINKS = Path(__file__).with_name("arm.urdf")
+
 
 @dataclass(frozen=True)
 class Plant:
@@ -16,7 +18,8 @@ class Plant:
     or `servo_gain * (u - q)` where that gain is not zero.
 
     Attributes:
-        input_limit: The input is clipped to this size, in N m or rad.
+        input_limit: The size of input that excitation and controllers keep to, in N m or rad.
+        saturation: The size to which the drive itself clips its input.
         damping: N m s/rad.
         servo_gain: N m/rad.
         stiffness: N m/rad.
@@ -26,16 +29,24 @@ class Plant:
 
     name: str
     input_limit: float
+    saturation: float
     damping: float
     servo_gain: float = 0.0
     stiffness: float = 1e-5
     sample_time: float = 0.05
-    urdf: Path = Path(__file__).with_name("arm.urdf")
+    urdf: Path = THREE_LINKS
 
 
 PLANTS = {
-    "arm": Plant("arm", input_limit=3.0, damping=1.0),
-    "arm_servo": Plant("arm_servo", input_limit=7 * math.pi / 8, damping=10.0, servo_gain=10.0),
+    "arm": Plant("arm", input_limit=3.0, saturation=3.0, damping=1.0),
+    # The authors' logged set points overshoot their own limit, up to 2.822 rad, with effect.
+    "arm_servo": Plant(
+        "arm_servo",
+        input_limit=7 * math.pi / 8,
+        saturation=0.9 * math.pi,
+        damping=10.0,
+        servo_gain=10.0,
+    ),
 }
 
 

@@ -38,7 +38,7 @@ class Dynamics(NamedTuple):
 def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slots: Array) -> None:
     """Fill `states[1:]` from `states[0]`, adding `drift` to the outputs at every step.
 
-    Step k leaves the dictionary's slots in `slots[k]`, or all in `slots[0]` if that is the only row.
+    Step k leaves the dictionary's slots in `slots[k]`, or in `slots[0]` if that is the only row.
     """
     blocks, outputs, functions = dynamics.weights.shape
     size, count, split = states.shape[1], inputs.shape[1], dynamics.output_size

@@ -1,6 +1,7 @@
 """The state of a model: the present outputs and as much of the past as it needs."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class Rows:
         self.outputs = np.vstack([episode.outputs for episode in data.episodes])
         self.inputs = np.vstack([episode.inputs for episode in data.episodes])
         edges = np.cumsum([0, *map(len, data.episodes)]).tolist()
-        self.spans = list(zip(edges[:-1], edges[1:], strict=True))
+        self.spans = list(pairwise(edges))
         if embedding.angles:
             angles = embedding.angle_indices
             for start, stop in self.spans:
