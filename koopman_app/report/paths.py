@@ -1,0 +1,64 @@
+"""The end effector's path over its reference."""
+
+from collections.abc import Mapping, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from koopman_app.report.scene import Scene, common_view, controller_scenes
+from koopman_app.report.style import GREY, INK, PALE, WIDTH, line, save_figure, styled
+from koopman_id.arrays import Array
+from koopman_id.files import PathLike
+
+WIDEST_PANEL = 5.0  # inches
+
+
+@styled()
+def save_paths(
+    file: PathLike,
+    reference: Array,
+    outputs: Mapping[str, Array],
+    mean_errors: Mapping[str, float],
+) -> None:
+    """Draw several controllers' paths side by side, into a PNG, SVG or PDF file.
+
+    Args:
+        reference: For the end effector; shape (rows, 2).
+        outputs: By controller, the link ends x1, y1, x2, ...; shape (rows, 2 * links).
+        mean_errors: By controller, in metres.
+    """
+    save_figure(paths_figure(controller_scenes(reference, outputs, mean_errors)), file)
+
+
+def paths_figure(scenes: Sequence[Scene]) -> Figure:
+    """A panel for each scene, with the whole path and the arm in its last pose."""
+    figure, panels = stages(scenes)
+    for axes, scene in zip(panels, scenes, strict=True):
+        draw_arm(axes, scene.joints[-1], PALE).set_zorder(1)
+        line(axes, scene.path[:, 0], scene.path[:, 1], scene.colour, 1.6)
+    return figure
+
+
+def stages(scenes: Sequence[Scene]) -> tuple[Figure, list[Axes]]:
+    """A panel for each scene, all to one scale, with just its title and its reference."""
+    low, high = common_view(scenes)
+    width = min(WIDTH / len(scenes), WIDEST_PANEL)
+    height = (width - 0.4) * (high[1] - low[1]) / (high[0] - low[0])
+    figure = Figure((width * len(scenes), height + 0.8))
+    panels = list(figure.subplots(1, len(scenes), sharex=True, sharey=True, squeeze=False)[0])
+    for axes, scene in zip(panels, scenes, strict=True):
+        axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal", xlabel="x (m)")
+        axes.set_title(scene.title, color=scene.colour)
+        axes.set_title(scene.note, loc="right", fontsize=10, fontweight="normal", color=GREY)
+        line(axes, scene.reference[:, 0], scene.reference[:, 1], PALE, 6, solid_joinstyle="round")
+        axes.plot(*scene.reference[-1:].T, "o", color=PALE, markersize=9)  # all of a held point
+        axes.plot(0, 0, "s", color=INK, markersize=9, zorder=4)
+    panels[0].set_ylabel("y (m)")
+    return figure, panels
+
+
+def draw_arm(axes: Axes, joints: Array, colour: str) -> Line2D:
+    """The links between these points, shape (links + 1, 2)."""
+    joint = {"marker": "o", "markersize": 6, "markerfacecolor": "white", "markeredgewidth": 1.5}
+    return axes.plot(*joints.T, color=colour, linewidth=3, **joint)[0]  # type: ignore[arg-type]

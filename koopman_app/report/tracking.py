@@ -1,0 +1,89 @@
+"""The report of one closed-loop run of the arm."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from koopman_app.report.animation import animated_svg
+from koopman_app.report.page import Page
+from koopman_app.report.paths import paths_figure
+from koopman_app.report.scene import Scene
+from koopman_app.report.style import BLUE, GREY, PALE, legend_above, line, styled, time_panels
+from koopman_app.report.text import duration, label, millimetres
+from koopman_id.files import PathLike
+
+if TYPE_CHECKING:
+    from koopman_app.tracking import Run
+
+
+@styled()
+def write_tracking_report(directory: PathLike, run: "Run", title: str) -> Path:
+    """Write index.html, its figures and numbers.json into a folder; return the page's path."""
+    page, scene = Page(directory, title), _scene(run)
+    page.headlines(
+        {
+            "Mean error": millimetres(run.mean_error),
+            "Largest error": millimetres(run.max_error),
+            "Median step time": duration(1e-6 * run.step_us_median),
+            "99th percentile": duration(1e-6 * run.step_us_p99),
+        }
+    )
+    seconds = float(run.times[-1] - run.times[0]) or 1.0
+    caption = "The run in real time. The reference is grey, and a ring marks its present point."
+    page.animation("arm", animated_svg([scene], seconds), seconds, caption)
+
+    page.heading("Path")
+    caption = "The path over its grey reference, and the arm's last pose. Gravity points along y."
+    page.figure("path", paths_figure([scene]), caption)
+    page.heading("Error")
+    caption = "The distance between the tracked outputs and their reference at the same instant."
+    page.figure("error", _error_figure(run), caption)
+    page.figure("outputs", _outputs_figure(run), "Each tracked output and its reference.")
+    page.heading("Inputs")
+    page.figure("inputs", _inputs_figure(run), "Each command, held for one sample period.")
+
+    measures = ("mean_error", "max_error", "step_us_median", "step_us_p99")
+    return page.write({name: float(getattr(run, name)) for name in measures})
+
+
+def _scene(run: "Run") -> Scene:
+    """Follow the outermost link end whose x and y are both tracked, or else the end effector."""
+    pairs = list(zip(run.output_names[::2], run.output_names[1::2], strict=True))
+    whole = [pair for pair in pairs if set(pair) <= set(run.tracked)]
+    followed = (whole or pairs)[-1]
+    if whole:
+        reference = run.references[:, [run.tracked.index(name) for name in followed]]
+    else:
+        reference = np.empty((0, 2))
+    note = f"mean error {millimetres(run.mean_error)}"
+    title = label(", ".join(followed))
+    return Scene(title, note, BLUE, run.outputs, reference, pairs.index(followed) + 1)
+
+
+def _error_figure(run: "Run") -> Figure:
+    figure, (axes,) = time_panels(1)
+    line(axes, run.times, 1e3 * run.errors, BLUE, label="error")
+    axes.axhline(1e3 * run.mean_error, color=GREY, linestyle="--", linewidth=1, label="mean")
+    axes.set(ylabel="error (mm)", ylim=(0, None))
+    legend_above(figure)
+    return figure
+
+
+def _outputs_figure(run: "Run") -> Figure:
+    figure, panels = time_panels(len(run.tracked), height=1.5)
+    for axes, name, reference in zip(panels, run.tracked, run.references.T, strict=True):
+        line(axes, run.times, reference, PALE, 5, label="reference")
+        line(axes, run.times, run.outputs[:, run.output_names.index(name)], BLUE, label="arm")
+        axes.set_title(f"{label(name)} (m)")
+    legend_above(figure)
+    return figure
+
+
+def _inputs_figure(run: "Run") -> Figure:
+    figure, panels = time_panels(len(run.input_names), height=1.3)
+    for axes, name, values in zip(panels, run.input_names, run.inputs.T, strict=True):
+        line(axes, run.times[: len(values)], values, BLUE, 1.2, drawstyle="steps-post")
+        axes.set_title(label(name))
+    return figure
