@@ -25,6 +25,14 @@ foreach(package koopman_id koopman_mpc arm_sim)
   ament_index_register_resource(packages PACKAGE_NAME ${package})
 endforeach()
 
+# Ctrl-C while Python itself starts up prints a traceback, so hold the signal back where env can.
+execute_process(COMMAND env -S "--block-signal=INT true" RESULT_VARIABLE cannot_block ERROR_QUIET)
+if(cannot_block)
+  set(interpreter "python3")
+else()
+  set(interpreter "-S --block-signal=INT python3")
+endif()
+
 # Make `ros2 run PACKAGE NAME` call the main() of MODULE.
 function(add_program package name module)
   set(program "${CMAKE_CURRENT_BINARY_DIR}/programs/${package}/${name}")

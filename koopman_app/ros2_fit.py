@@ -1,5 +1,6 @@
 """`ros2 run koopman_id fit`, which is `koopman fit`."""
 
+import signal
 import sys
 
 from koopman_app import cli
@@ -10,4 +11,5 @@ def main() -> int:
     arguments = sys.argv[1:]
     if "--ros-args" in arguments:
         arguments = arguments[: arguments.index("--ros-args")]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # The command cleans up after it.
     return cli.main(["fit", *arguments])

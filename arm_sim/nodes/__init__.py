@@ -1,0 +1,1 @@
+"""ROS nodes for the simulated arm, and excitation for any robot."""

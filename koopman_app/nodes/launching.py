@@ -1,0 +1,110 @@
+"""A plan as a ROS 2 launch description."""
+
+import dataclasses
+import difflib
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction
+from launch.events import matches_action
+from launch.events.process import ProcessExited, ShutdownProcess
+from launch.logging import launch_config
+from launch.substitutions import TextSubstitution
+from launch_ros.actions import Node
+
+from koopman_app.graph.plan import Stage, parse_arguments
+from koopman_app.graph.program import Program
+from koopman_id.exceptions import KoopmanError
+from launch import LaunchContext, LaunchDescription
+
+
+def describe(arguments: type) -> LaunchDescription:
+    """For a dataclass of `argument` fields whose method `plan(folder)` gives a `Plan`."""
+    declarations = [
+        DeclareLaunchArgument(
+            field.name,
+            default_value=_as_text(field.default),
+            description=" ".join([field.metadata["description"], *_choices(field)]),
+        )
+        for field in dataclasses.fields(arguments)
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_begin, args=[arguments])])
+
+
+def _as_text(default: object) -> str:
+    return str(default).lower() if isinstance(default, bool) else str(default)
+
+
+def _choices(field: "dataclasses.Field[Any]") -> list[str]:
+    choices = field.metadata["choices"]
+    return [f"One of: {', '.join(choices)}."] if choices else []
+
+
+def _begin(context: LaunchContext, arguments: type) -> list[Any]:
+    given = context.launch_configurations
+    folder = Path(tempfile.mkdtemp(prefix="koopman-", dir=launch_config.log_dir))
+    parsed: Any = parse_arguments(arguments, given)
+    plan = parsed.plan(folder)
+    known = [field.name for field in dataclasses.fields(arguments)]
+    typos = [
+        f"ignoring the argument {name!r}; did you mean {meant!r}?"
+        for name in given.keys() - known
+        for meant in difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+    ]
+    notes = [LogInfo(msg=note) for note in (*typos, *plan.notes)]
+    return [*notes, *_Stages(plan.stages, folder).start_next()]
+
+
+class _Stages:
+    """Ends only its own nodes, so that a larger launch may hold several plans."""
+
+    def __init__(self, stages: tuple[Stage, ...], folder: Path) -> None:
+        self._stages = enumerate(stages, start=1)
+        self._folder = folder
+        self._running: list[Node] = []
+        self._ending = False
+
+    def start_next(self) -> list[Node]:
+        number, stage = next(self._stages, (0, ()))
+        self._running = [self._node(program, number) for program in stage]
+        self._ending = False
+        return list(self._running)
+
+    def _node(self, program: Program, stage: int) -> Node:
+        parameter_file = self._folder / f"{stage}-{program.label}.yaml"
+        return Node(
+            package=program.package,
+            executable=program.executable,
+            exec_name=f"{program.namespace}/{program.label}".strip("/").replace("/", "."),
+            namespace=program.namespace or None,
+            arguments=_literal(program.arguments),
+            ros_arguments=_literal(
+                dataclasses.replace(program, namespace="").ros_arguments(parameter_file)
+            ),
+            output="both",
+            on_exit=partial(self._on_exit, program),
+        )
+
+    def _on_exit(self, program: Program, event: ProcessExited, context: LaunchContext) -> list[Any]:
+        self._running.remove(event.action)
+        if context.is_shutdown:
+            return []
+        stopped = self._ending and (event.returncode < 0 or event.returncode > 128)
+        if event.returncode and not program.optional and not stopped:
+            # Launch knows no other way to a non-zero exit status.
+            raise KoopmanError(f"{program.label} ended with status {event.returncode}; see above")
+        if not self._running:
+            return self.start_next()
+        if program.ends_stage and not self._ending:
+            self._ending = True
+            return [
+                EmitEvent(event=ShutdownProcess(process_matcher=matches_action(node)))
+                for node in self._running
+            ]
+        return []
+
+
+def _literal(words: Any) -> list[TextSubstitution]:
+    return [TextSubstitution(text=word) for word in words]

@@ -1,0 +1,144 @@
+"""`koopman_id identifier`: gathers snapshots, and fits a model to them on request."""
+
+import math
+import signal
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from koopman_control.msg import Snapshot
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.task import Future
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from koopman_id.exceptions import KoopmanError
+from koopman_id.nodes.parameters import declare, on_change, parameter
+from koopman_id.nodes.recorder import SNAPSHOTS
+from koopman_id.nodes.run import run
+from koopman_id.nodes.topics import LATCHED, flush, nanoseconds
+from koopman_id.recording.fit_job import FitJob, FitRequest
+from koopman_id.recording.snapshot_store import Signals, SnapshotStore
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The parameters that can change between fits."""
+
+    model_file: str = parameter("model.yaml", "The model file to write.")
+    kind: str = parameter(
+        "bilinear", "The realization.", choices=("linear", "bilinear", "nonlinear")
+    )
+    degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
+    delays: int = parameter(0, "Past samples in the state.", range=(0, 1000))
+    auto: bool = parameter(False, "Search for the dictionary; degree and delays are not used.")
+    budget: float = parameter(60.0, "Seconds for that search.", range=(1.0, math.inf))
+
+
+@dataclass(frozen=True)
+class IdentifierSettings:
+    """The parameters for a single fit that nobody has to ask for."""
+
+    fit_after: int = parameter(
+        0, "Fit once so many snapshots have arrived, then exit. 0 never does.", range=(0, math.inf)
+    )
+    fit_files: tuple[str, ...] = parameter((), "Fit to these data files instead, then exit.")
+
+
+class Identifier(Node):
+    """Goes on gathering and answering while a fit runs; runs one fit at a time."""
+
+    def __init__(self) -> None:
+        super().__init__("identifier")
+        self._once = declare(self, IdentifierSettings)
+        self._settings = declare(self, FitSettings, read_only=False)
+        on_change(self, [FitSettings], self._change)
+        self._store = SnapshotStore()
+        self._job: FitJob | None = None
+        self._job_path = ""
+        self._job_is_last = False
+        self._outcome = Future()
+
+        self._path = self.create_publisher(String, "model_path", LATCHED)
+        self.create_subscription(Snapshot, "snapshots", self._take_snapshot, SNAPSHOTS)
+        self.create_service(Trigger, "~/fit", self._fit, callback_group=ReentrantCallbackGroup())
+        self.create_timer(0.05, self._attend, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def destroy_node(self) -> None:
+        """Take a running fit along."""
+        if self._job:
+            self._job.close()
+        flush(self._path)
+        super().destroy_node()
+        if (self._once.fit_after or self._once.fit_files) and sys.exc_info()[0] is None:
+            raise SystemExit(128 + signal.SIGINT)  # Status 0 would promise a new model.
+
+    def _change(self, values: dict[str, Any]) -> None:
+        self._settings = replace(self._settings, **values)
+
+    def _take_snapshot(self, message: Snapshot) -> None:
+        names = tuple(message.output_names), tuple(message.input_names)
+        stamps = nanoseconds(message.start), nanoseconds(message.end)
+        try:
+            self._store.add(
+                Signals(*names, message.sample_time),
+                message.episode,
+                stamps,
+                message.before,
+                message.command,
+                message.after,
+            )
+        except KoopmanError as error:
+            self.get_logger().warning(f"left out a snapshot: {error}", throttle_duration_sec=5.0)
+        self._start_if_due()
+
+    async def _fit(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            self._start()
+        except KoopmanError as error:
+            response.success, response.message = False, str(error)
+        else:
+            response.success, response.message = await self._outcome
+        return response
+
+    def _start_if_due(self) -> None:
+        if not self._job and (
+            self._once.fit_files or 0 < self._once.fit_after <= self._store.count
+        ):
+            self._start()
+            self._job_is_last = True
+
+    def _start(self) -> None:
+        if self._job:
+            raise KoopmanError("a fit is running; ask again when it has ended")
+        data = self._once.fit_files or self._store.dataset(self.resolve_topic_name("snapshots"))
+        s = self._settings
+        self._job_path, self._outcome = str(Path(s.model_file).absolute()), Future()
+        self._job = FitJob(
+            FitRequest(data, self._job_path, s.kind, s.degree, s.delays, s.auto, s.budget)
+        )
+        self.get_logger().info(f"fitting a {s.kind} model")
+
+    def _attend(self) -> None:
+        self._start_if_due()
+        if not self._job or (result := self._job.result()) is None:
+            return
+        self._job.close()
+        self._job = None
+        succeeded, message = result
+        if succeeded:
+            self._path.publish(String(data=self._job_path))
+            self.get_logger().info(message)
+        elif not self._job_is_last:
+            self.get_logger().error(message)
+        if self._job_is_last:
+            raise SystemExit if succeeded else KoopmanError(message)
+        self._outcome.set_result(result)
+
+
+def main() -> NoReturn:
+    """The executable."""
+    run(Identifier)

@@ -1,0 +1,150 @@
+"""`koopman_id recorder`: snapshots from the measurement and command topics, and a data file."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from koopman_control.msg import Snapshot
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Float64MultiArray
+
+from koopman_id.measurements import Measurement
+from koopman_id.nodes.parameters import declare, parameter
+from koopman_id.nodes.run import run
+from koopman_id.nodes.topics import MeasurementSettings, MeasurementSubscription, flush, to_stamp
+from koopman_id.recording.growing_file import GrowingFile
+from koopman_id.recording.pairing import Pairing, Transition
+from koopman_id.recording.recording import TICK, Recording
+
+# Deep queues: in lockstep nothing waits for the recorder, and an identifier may start late.
+_DEPTH = 50_000
+SNAPSHOTS = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_QUIET = 5.0  # Seconds without a snapshot before the recorder says why.
+
+
+@dataclass(frozen=True)
+class RecorderSettings:
+    """The recorder's parameters."""
+
+    file: str = parameter(
+        "data.csv", "The data file; data-2.csv and so on if that exists. Empty writes none."
+    )
+    outputs: tuple[str, ...] = parameter(
+        (), "The outputs to record. Empty takes the first message's values or positions."
+    )
+    inputs: tuple[str, ...] = parameter((), "A name for each entry of the command. Empty is u1...")
+    sample_time: float = parameter(0.05, "Seconds per snapshot.", range=(1e-4, 3600.0))
+    command_timeout: float = parameter(
+        0.0,
+        "Seconds for which a command is taken to act if no other follows. 0 is 3 sample times.",
+        range=(0.0, math.inf),
+    )
+
+
+def sent_at(info: Mapping[str, Any]) -> int:
+    """When a message was sent, in nanoseconds, even by a machine whose clock runs ahead."""
+    stamps = info["source_timestamp"], info["received_timestamp"]
+    return min(filter(None, stamps), default=time.time_ns())  # Zero: the middleware does not tell.
+
+
+class _TimedMeasurements(MeasurementSubscription):
+    sent = 0
+
+    def _receive(self, message: Any, info: Mapping[str, Any]) -> None:  # type: ignore[override]
+        self.sent = sent_at(info)
+        super()._receive(message)
+
+
+class Recorder(Node):
+    """Only listens. Exits with status 2 if the file cannot be written."""
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        source = declare(self, MeasurementSettings)
+        self._settings = settings = declare(self, RecorderSettings)
+        timeout = settings.command_timeout or 3 * settings.sample_time
+        self._pairing = Pairing(settings.sample_time, timeout)
+        self._recording = Recording(self._pairing, settings.inputs)
+        self._count = self._episodes = self._count_seen = 0
+        self._has_measured = False
+
+        self._snapshots = self.create_publisher(Snapshot, "snapshots", SNAPSHOTS)
+        self._measurements = _TimedMeasurements(
+            self, source, settings.outputs, self._take_measurement, depth=_DEPTH
+        )
+        # Never best-effort: the command before a lost one would seem to have been held.
+        reliable = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
+        self.create_subscription(Float64MultiArray, "command", self._take_command, reliable)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(TICK, lambda: self._keep(self._recording.tick()), clock=steady)
+        self.create_timer(_QUIET, self._explain_silence, clock=steady)
+        self._file = GrowingFile(settings.file, settings.sample_time) if settings.file else None
+        self.get_logger().info(f"recording to {self._file.path if self._file else 'no file'}")
+
+    def destroy_node(self) -> None:
+        """Keep what was still waiting, and close the file."""
+        if self._file is None or self._file.is_open:
+            self._keep(self._recording.finish())
+            if self._file:
+                self._file.close()
+            place = f" in {self._file.path}" if self._file and self._count else ""
+            self.get_logger().info(
+                f"recorded {self._count} snapshots of {self._episodes} episodes{place}"
+            )
+        flush(self._snapshots)
+        super().destroy_node()
+
+    def _take_measurement(self, measurement: Measurement) -> None:
+        self._has_measured = True
+        self._keep(self._recording.measure(self._measurements.sent, measurement))
+
+    def _take_command(self, message: Float64MultiArray, info: Mapping[str, Any]) -> None:
+        self._keep(self._recording.command(sent_at(info), message.data))
+        if not self._recording.is_valid(message.data):
+            self.get_logger().warning(
+                f"left out the command {list(message.data)[:20]}: it needs one finite number for "
+                f"each of {', '.join(self._recording.input_names) or 'the inputs'}",
+                throttle_duration_sec=1.0,
+            )
+
+    def _keep(self, transitions: Iterable[Transition]) -> None:
+        outputs, inputs = self._measurements.assembler.names, self._recording.input_names
+        for transition in transitions:
+            if self._file:
+                self._file.append(transition, outputs, inputs)
+            self._snapshots.publish(
+                Snapshot(
+                    episode=transition.episode,
+                    start=to_stamp(transition.before.stamp),
+                    end=to_stamp(transition.after.stamp),
+                    sample_time=self._settings.sample_time,
+                    output_names=outputs,
+                    input_names=inputs,
+                    before=transition.before.values.tolist(),
+                    command=transition.command.tolist(),
+                    after=transition.after.values.tolist(),
+                )
+            )
+            self._count, self._episodes = self._count + 1, transition.episode + 1
+
+    def _explain_silence(self) -> None:
+        """Speak up when little is kept: mostly, sample_time does not suit the topics' rates."""
+        kept, self._count_seen = self._count - self._count_seen, self._count
+        breaks = self._pairing.breaks
+        if breaks.total() > max(kept, 1):
+            self.get_logger().warning(
+                f"most transitions are left out: {breaks.most_common(1)[0][0]}; check that "
+                f"sample_time ({self._settings.sample_time:g} s) suits the rates of both topics"
+            )
+        elif not self._has_measured:
+            self.get_logger().info(f"waiting for a measurement: {self._measurements.lack()}")
+        breaks.clear()
+
+
+def main() -> NoReturn:
+    """The executable."""
+    run(Recorder)

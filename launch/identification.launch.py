@@ -1,0 +1,8 @@
+"""Excite the simulated arm, record it and fit a model. See the arguments with --show-args."""
+
+from koopman_app.graph.identification import Identification
+from koopman_app.nodes.launching import describe
+
+
+def generate_launch_description():
+    return describe(Identification)
