@@ -1,0 +1,226 @@
+"""Measurement in, command out."""
+
+import math
+from enum import IntEnum
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopman_id.angles import wrap
+from koopman_id.arrays import Array
+from koopman_id.exceptions import ModelError, SettingError
+from koopman_id.model import Model
+from koopman_mpc.estimation import History, Observer
+from koopman_mpc.objective import Objective
+from koopman_mpc.planners import PLANNERS, choose_method
+from koopman_mpc.planners.base import Plan
+from koopman_mpc.prediction import Predictor, holding_input
+from koopman_mpc.problem import Problem
+from koopman_mpc.training_range import TrainingRange
+
+COASTING_STEPS = 2  # how long the last good plan stands in for a missing one
+
+
+class Status(IntEnum):
+    """How a step went. For all but OK the command is the fallback; see `Controller.step`."""
+
+    OK = 0
+    FAILED = 1
+    LATE = 2
+    BAD_MEASUREMENT = 3
+
+
+class Step(NamedTuple):
+    """The result of one control step.
+
+    Attributes:
+        command: Always finite, and within the input bounds and rate.
+        prediction: All outputs over the horizon, or no rows if there is no plan.
+        violation: How far the measured or predicted outputs pass their soft bounds.
+        out_of_range: The signals that are outside the range seen in training.
+        seconds: How long the step took.
+    """
+
+    command: Array
+    status: Status
+    prediction: Array
+    violation: float
+    out_of_range: tuple[str, ...]
+    seconds: float
+
+
+class Controller:
+    """A model predictive controller, compiled and ready when it has been constructed.
+
+    Args:
+        method: "kmpc", "kbmpc", "knmpc" or "rti"; by default kmpc for a linear model, else rti.
+
+    Attributes:
+        tracked: The outputs that the reference's columns stand for.
+        reference_offsets: The seconds after a measurement that the reference's rows stand for.
+        input_bounds: Least and greatest command; shape (2, inputs).
+    """
+
+    def __init__(
+        self, model: Model, problem: Problem | None = None, method: str | None = None
+    ) -> None:
+        self.model, self.problem = model, problem or Problem()
+        self.method = choose_method(model, method)
+        self._objective = objective = Objective(model, self.problem)
+        self._planner = PLANNERS[self.method](model, self.problem, objective)
+        observer = self.problem.observer
+        observed = observer == "kalman" or (observer == "auto" and self.method == "rti")
+        self._estimator = Observer(model, self.problem) if observed else History(model)
+        self._training_range = TrainingRange(model)
+        self._delay = model.lag + self.problem.delay
+        self._predictor = Predictor(model, max(self._delay, 1))
+        self._angle_columns = np.flatnonzero(
+            np.isin(objective.tracked, model.embedding.angle_indices)
+        )
+
+        self.tracked = objective.tracked_names
+        steps = self._delay + np.arange(1, objective.horizon + 1)
+        self.reference_offsets: Array = steps * model.sample_time * self.problem.preview
+        self.input_bounds = np.array([objective.input_min, objective.input_max])
+        self._warm_up()
+
+    def step(self, measurement: ArrayLike, reference: ArrayLike) -> Step:
+        """The command to hold until the next measurement, one sample time from now.
+
+        Without a usable plan the command follows the last good plan for two steps, and then moves
+        to the safe command. The next step starts afresh.
+
+        Args:
+            measurement: The model's outputs, in its order.
+            reference: One point, or a row for each of `reference_offsets`.
+        """
+        began = perf_counter()
+        outputs, window = self._as_arrays(measurement, reference)
+        plan, status, violation, outside = None, Status.BAD_MEASUREMENT, 0.0, ()
+        if math.isfinite(sum(outputs.tolist())):
+            self._observe(outputs)
+            plan = self._plan(window)
+            status = Status.FAILED if plan is None else Status.OK
+            violation = self._objective.violation(outputs)
+            outside = self._training_range.outside(self._estimator.state)
+            if 0 < self.problem.deadline < perf_counter() - began:
+                plan, status = None, Status.LATE
+        else:
+            self._estimator.started = False
+
+        if plan is None:
+            self._planner.reset()
+            if status is Status.FAILED:
+                self._estimator.started = False
+            wanted = self._spare[0] if len(self._spare) else self.safe_command()
+            self._spare, prediction = self._spare[1:], np.empty((0, len(outputs)))
+        else:
+            wanted, prediction = plan.inputs[0], plan.outputs
+            self._spare = plan.inputs[1 : 1 + COASTING_STEPS]
+            violation = max(violation, self._objective.violation(prediction))
+        return Step(
+            self._send(wanted), status, prediction, violation, outside, perf_counter() - began
+        )
+
+    def safe_command(self) -> Array:
+        """What to send when control stops: the configured constant, or the last command."""
+        held = self.problem.safe_mode == "hold"
+        return (self._sent[-1] if held else self._objective.safe_command).copy()
+
+    def reset(self, last_command: ArrayLike | None = None) -> None:
+        """Forget the past: plans, disturbance and delay history.
+
+        Args:
+            last_command: What the robot is now receiving. By default the safe command or, with
+                `safe_mode` "hold", the input that by the model holds the first measurement.
+        """
+        objective = self._objective
+        last = (
+            objective.safe_command if last_command is None else np.array(last_command, dtype=float)
+        )
+        if last.shape != objective.idle.shape or not np.isfinite(last).all():
+            raise SettingError(f"the last command must be {len(objective.idle)} finite numbers")
+        # From the command that acted during the last step to the newest; those between are waiting.
+        self._sent = np.tile(np.clip(last, *self.input_bounds), (self._delay + 1, 1))
+        self._last_unknown = last_command is None and self.problem.safe_mode == "hold"
+        self._spare = self._sent[:0]
+        self._estimator.started = False
+        self._planner.reset()
+
+    def continue_from(self, other: "Controller") -> None:
+        """Take over from a running controller with other settings or another model."""
+        if sorted(other.model.input_names) != sorted(self.model.input_names):
+            raise ModelError("a controller can only take over from one with the same inputs")
+        order = [other.model.input_names.index(name) for name in self.model.input_names]
+        self.reset()
+        self._last_unknown = other._last_unknown
+        newest = np.arange(-len(self._sent), 0).clip(-len(other._sent))
+        self._sent[:] = np.clip(other._sent[newest][:, order], *self.input_bounds)
+        self._estimator.continue_from(other._estimator)
+        if (guess := other._planner.guess) is not None:
+            rows, before = [], self._sent[-1]
+            for k in range(self._objective.horizon):
+                before = self._objective.limit(guess[min(k, len(guess) - 1), order], before)
+                rows.append(before)
+            self._planner.guess = np.array(rows)
+
+    def _observe(self, outputs: Array) -> None:
+        if self._last_unknown:
+            self._sent[:] = holding_input(self.model, outputs, *self.input_bounds)
+            self._last_unknown = False
+        if self._estimator.started:
+            self._estimator.update(outputs, self._sent[0])
+        else:
+            self._estimator.start(outputs, self._sent[0])
+
+    def _plan(self, reference: Array) -> Plan | None:
+        state, drift = self._estimator.state, self._estimator.drift
+        if self._delay:  # plan from where the commands under way will have brought the robot
+            state = self._predictor.advance(state, self._sent[1:], drift)
+        if len(self._angle_columns):
+            reference = self._nearest_turn(reference, state)
+        with np.errstate(all="ignore"):
+            plan = self._planner.plan(state, drift, reference, self._sent[-1])
+            return plan if plan and math.isfinite(plan.outputs.sum() + plan.inputs.sum()) else None
+
+    def _nearest_turn(self, reference: Array, state: Array) -> Array:
+        columns, result = self._angle_columns, reference.copy()
+        present = state[self._objective.tracked[columns]]
+        moves = np.diff(reference[:, columns], axis=0, prepend=present[None])
+        result[:, columns] = present + np.cumsum(wrap(moves), axis=0)
+        return result
+
+    def _send(self, wanted: Array) -> Array:
+        command = self._objective.limit(wanted, self._sent[-1])
+        if self._delay:
+            self._sent[:-1] = self._sent[1:]
+        self._sent[-1] = command
+        return command
+
+    def _as_arrays(self, measurement: ArrayLike, reference: ArrayLike) -> tuple[Array, Array]:
+        # Copies: another memory layout would set off a compilation in the middle of a run.
+        outputs = np.array(measurement, dtype=float, ndmin=1)
+        window = np.array(reference, dtype=float, order="C", ndmin=1)
+        shape = self._objective.error_gain.shape
+        if outputs.shape != self._objective.output_scale.shape:
+            raise SettingError(f"a measurement holds {', '.join(self.model.output_names)}")
+        if window.shape == shape[1:]:
+            window = np.tile(window, (shape[0], 1))
+        if window.shape != shape:
+            raise SettingError(
+                f"the reference needs the shape {shape} or {shape[1:]}, not {window.shape}"
+            )
+        return outputs, window
+
+    def _warm_up(self) -> None:
+        """Compile, or load from the cache, all that a step can call."""
+        outputs = self.model.scaling.outputs.offset
+        self.reset()
+        self._predictor.advance(self._estimator.state, self._sent[:1])
+        self._predictor.differentiate(self._sent[:1])
+        self._observe(outputs)
+        self._observe(outputs)
+        self.step(outputs, outputs[self._objective.tracked])
+        self.reset()

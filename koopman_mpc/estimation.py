@@ -1,0 +1,146 @@
+"""From measurements to the model's state, with or without a disturbance observer."""
+
+import numpy as np
+from numba import njit
+
+from koopman_id.angles import wrap
+from koopman_id.arrays import Array
+from koopman_id.dynamics import REORDER
+from koopman_id.model import Model
+from koopman_mpc.objective import expand
+from koopman_mpc.prediction import Predictor
+from koopman_mpc.problem import Problem
+
+# Standard deviations, as fractions of how far each output moved per step in training.
+MODEL_ERROR = 0.02
+LEAST_NOISE = 0.002
+FIRST_DRIFT = 0.02
+
+
+class History:
+    """Takes the measurements as they are, and keeps as many as the model's state holds."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.state = np.zeros(model.embedding.size)
+        self.drift: Array | None = None
+        self.started = False
+        self._angles = model.embedding.angle_indices
+
+    def start(self, outputs: Array, inputs: Array) -> None:
+        """Begin from a system at rest."""
+        self.state = self.model.embedding.at_rest(outputs, inputs)
+        self.started = True
+
+    def update(self, outputs: Array, acted: Array) -> None:
+        """Take in the measurement that followed the input `acted`."""
+        n, m, split, state = len(outputs), len(acted), self.model.embedding.output_size, self.state
+        outputs = self._continued(outputs)
+        if split > n:
+            state[n:split] = state[: split - n]
+        state[:n] = outputs
+        if len(state) > split:
+            state[split + m :] = state[split:-m]
+            state[split : split + m] = acted
+
+    def continue_from(self, other: "History") -> None:
+        """Take over what another has learnt, as far as it applies to this model."""
+        self.started = False
+        if other.started and other.model.embedding == self.model.embedding:
+            self.start(
+                other.state[: len(self.model.output_names)], np.zeros(len(self.model.input_names))
+            )
+            self.state = other.state.copy()
+
+    def _continued(self, outputs: Array) -> Array:
+        """The outputs with their angles in the same turn as the state's."""
+        if len(self._angles) == 0:
+            return outputs
+        outputs, present = outputs.copy(), self.state[self._angles]
+        outputs[self._angles] = present + wrap(outputs[self._angles] - present)
+        return outputs
+
+
+class Observer(History):
+    """An extended Kalman filter on the model with a wandering disturbance d:
+
+        y+ = f(x, u) + d + model error,    d+ = d + change,    measurement = y + noise
+
+    There is one disturbance per output, so at rest the model with d predicts the measurement
+    exactly, and tracking is free of offset. The filter knows that a wrong output also misleads the
+    velocity drawn from it, and does not mistake that echo for a new disturbance.
+    """
+
+    def __init__(self, model: Model, problem: Problem) -> None:
+        super().__init__(model)
+        self._predictor = Predictor(model)
+        self._motion = model.scaling.increments.scale
+        noise = expand(problem, "sensor_noise", model.output_names, 0.0)
+        self._noise = noise**2 + (LEAST_NOISE * self._motion) ** 2
+        self._model_error = (MODEL_ERROR * self._motion) ** 2
+        self._change = problem.disturbance_rate**2 * self._model_error
+
+    def start(self, outputs: Array, inputs: Array) -> None:
+        super().start(outputs, inputs)
+        self.drift = np.zeros(len(outputs))
+        noise = np.tile(self._noise, self.model.embedding.delays + 1)
+        self.covariance = np.diag(np.r_[noise, (FIRST_DRIFT * self._motion) ** 2])
+
+    def update(self, outputs: Array, acted: Array) -> None:
+        measured, inputs = self._continued(outputs), acted[None]
+        self.state[:] = self._predictor.advance(self.state, inputs, self.drift)
+        healthy = _filter(
+            self._predictor.differentiate(inputs)[0], measured, self._model_error, self._change,
+            self._noise, self.state, self.drift, self.covariance,
+        )  # fmt: skip
+        if not healthy:
+            self.start(outputs, acted)
+
+    def continue_from(self, other: History) -> None:
+        super().continue_from(other)
+        if self.started and isinstance(other, Observer) and other.model is self.model:
+            self.drift, self.covariance = np.array(other.drift), other.covariance.copy()
+
+
+@njit(cache=True, error_model="numpy", fastmath=REORDER)
+def _filter(
+    jacobian: Array,
+    measured: Array,
+    model_error: Array,
+    change: Array,
+    noise: Array,
+    state: Array,
+    drift: Array,
+    covariance: Array,
+) -> bool:
+    """Advance the covariance of (outputs in the state, drift), then correct the predicted state."""
+    n, size = len(measured), len(covariance)
+    split = size - n
+    transition = np.zeros((size, size))
+    for i in range(n):
+        for a in range(split):
+            transition[i, a] = jacobian[i, a]
+        transition[i, split + i] = transition[split + i, split + i] = 1.0
+    for a in range(n, split):
+        transition[a, a - n] = 1.0
+    advanced = np.dot(np.dot(transition, covariance), transition.T)
+    for a in range(size):
+        for b in range(size):
+            covariance[a, b] = (advanced[a, b] + advanced[b, a]) / 2
+    for i in range(n):
+        covariance[i, i] += model_error[i]
+        covariance[split + i, split + i] += change[i]
+
+    magnitude = 0.0
+    for i in range(n):  # the noises are independent, so one output at a time needs no inverse
+        column, innovation = covariance[i].copy(), measured[i] - state[i]
+        for a in range(size):
+            gain = column[a] / (column[i] + noise[i])
+            if a < split:
+                state[a] += gain * innovation
+            else:
+                drift[a - split] += gain * innovation
+            magnitude += abs(gain * innovation)
+            for b in range(size):
+                covariance[a, b] -= gain * column[b]
+    return bool(np.isfinite(magnitude))

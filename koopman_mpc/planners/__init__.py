@@ -1,0 +1,25 @@
+"""The ways of turning a state and a reference into a plan."""
+
+from koopman_id.exceptions import ModelError, UnknownNameError
+from koopman_id.model import Model
+from koopman_mpc.planners.base import Planner
+from koopman_mpc.planners.knmpc import Knmpc
+from koopman_mpc.planners.lifted import Kbmpc, Kmpc
+from koopman_mpc.planners.rti import Rti
+
+PLANNERS: dict[str, type[Planner]] = {"kmpc": Kmpc, "kbmpc": Kbmpc, "knmpc": Knmpc, "rti": Rti}
+
+
+def choose_method(model: Model, method: str | None) -> str:
+    """The method asked for, if it suits the model; by default the best for the model's kind."""
+    if not method:
+        return "kmpc" if model.kind == "linear" else "rti"
+    if method not in PLANNERS:
+        raise UnknownNameError("controller", method, PLANNERS)
+    if model.kind not in PLANNERS[method].kinds:
+        suited = [name for name, planner in PLANNERS.items() if model.kind in planner.kinds]
+        raise ModelError(
+            f"{method} needs a {' or '.join(PLANNERS[method].kinds)} model, and this one is "
+            f"{model.kind}; use {' or '.join(suited)}, or fit with --kind {PLANNERS[method].kinds[-1]}"
+        )
+    return method

@@ -1,0 +1,52 @@
+"""What the four ways of planning have in common."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from koopman_id.arrays import Array
+from koopman_id.model import Model
+from koopman_mpc.objective import Objective
+from koopman_mpc.problem import Problem
+
+
+class Plan(NamedTuple):
+    """`inputs[k]` leads to `outputs[k]`; both have one row per step of the horizon."""
+
+    inputs: Array
+    outputs: Array
+
+
+class Planner(ABC):
+    """Solves the problem from a known state. Estimation, delay and safety are the controller's."""
+
+    kinds: ClassVar[tuple[str, ...]]
+    """The kinds of model that it can plan with."""
+
+    def __init__(self, model: Model, problem: Problem, objective: Objective) -> None:
+        self.model, self.problem, self.objective = model, problem, objective
+        self.guess: Array | None = None
+        """The inputs expected for the next plan, for planners that start from a guess."""
+
+    @abstractmethod
+    def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
+        """The best plan, or None if none was found.
+
+        Args:
+            drift: The disturbance that adds to the outputs at every step, if one is estimated.
+            reference: Shape (horizon, tracked).
+            last: The input just before the plan's first.
+        """
+
+    def reset(self) -> None:
+        """Forget every earlier plan."""
+        self.guess = None
+
+    def _starting_inputs(self, last: Array) -> Array:
+        return np.tile(last, (self.objective.horizon, 1)) if self.guess is None else self.guess
+
+
+def shifted(rows: Array) -> Array:
+    """One step on: the first row dropped and the last repeated."""
+    return np.concatenate((rows[1:], rows[-1:]))

@@ -1,0 +1,129 @@
+"""K-NMPC: the nonlinear problem solved to convergence by IPOPT."""
+
+from typing import Any
+
+import casadi
+import numpy as np
+
+from koopman_id.arrays import Array
+from koopman_id.model import Model
+from koopman_mpc.objective import Objective
+from koopman_mpc.planners.base import Plan, Planner, shifted
+from koopman_mpc.problem import Problem
+
+# Inlining the model at every step evaluates faster, but takes too long to build beyond this.
+MOST_INLINED_COEFFICIENTS = 40_000
+IPOPT_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "max_iter": 200,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-8,
+    "warm_start_mult_bound_push": 1e-8,
+    "mu_init": 1e-7,
+}
+
+
+def step_function(model: Model) -> casadi.Function:
+    """The model's next outputs as a CasADi function of the state and the input."""
+    state = casadi.SX.sym("x", model.embedding.size)
+    inputs = casadi.SX.sym("u", len(model.input_names))
+    lifted = model.tape.expressions(casadi.vertcat(state, inputs))
+    mix = [1, *casadi.vertsplit(inputs)]
+    terms = (casadi.sparsify(casadi.DM(block)) @ lifted for block in model.dynamics.weights)
+    following = sum(factor * term for factor, term in zip(mix, terms, strict=False))
+    return casadi.Function("step", [state, inputs], [following])
+
+
+class Knmpc(Planner):
+    """Multiple shooting, warm-started with the shifted last solution and its multipliers.
+
+    Each step has the variables (scaled inputs, scaled outputs, slacks) and the constraints
+    (dynamics, input changes, bounded outputs less their slacks).
+    """
+
+    kinds = ("bilinear", "nonlinear")
+
+    def __init__(self, model: Model, problem: Problem, objective: Objective) -> None:
+        super().__init__(model, problem, objective)
+        o, self._offset = objective, model.scaling.outputs.offset
+        self._paced = np.flatnonzero(np.isfinite(o.max_step)).tolist()
+        options: dict[str, Any] = {
+            "ipopt": IPOPT_OPTIONS
+            | ({"max_wall_time": problem.deadline} if problem.deadline else {}),
+            "print_time": False,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+            "expand": model.dynamics.weights.size * o.horizon <= MOST_INLINED_COEFFICIENTS,
+        }
+        self._solver = casadi.nlpsol("knmpc", "ipopt", self._program(), options)
+
+        free, met = np.full(len(self._offset) + len(o.bounded), np.inf), np.zeros(len(self._offset))
+        pace, bounded_scale = (o.max_step / o.input_scale)[self._paced], o.output_scale[o.bounded]
+        per_step = {
+            "lbx": np.r_[o.input_min / o.input_scale, -free],
+            "ubx": np.r_[o.input_max / o.input_scale, free],
+            "lbg": np.r_[met, -pace, o.output_min / bounded_scale],
+            "ubg": np.r_[met, pace, o.output_max / bounded_scale],
+        }
+        self._bounds = {name: casadi.DM(np.tile(row, o.horizon)) for name, row in per_step.items()}
+        self._warm: dict[str, Array] = {}
+
+    def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
+        o, n, m = self.objective, len(self._offset), len(last)
+        parameters = np.r_[state, np.zeros(n) if drift is None else drift, last, reference.ravel()]
+        if not np.isfinite(parameters).all():
+            return None
+        if not self._warm:
+            resting = np.r_[(state[:n] - self._offset) / o.output_scale, np.zeros(len(o.bounded))]
+            inputs = self._starting_inputs(last) / o.input_scale
+            self._warm = {"x0": np.c_[inputs, np.tile(resting, (o.horizon, 1))].ravel()}
+        result = self._solver(p=parameters, **self._bounds, **self._warm)
+        if not self._solver.stats()["success"]:
+            return None
+        rows = {key: result[key].full().reshape(o.horizon, -1) for key in ("x", "lam_x", "lam_g")}
+        self._warm = {f"{key}0": shifted(value).ravel() for key, value in rows.items()}
+        inputs = rows["x"][:, :m] * o.input_scale
+        self.guess = shifted(inputs)
+        return Plan(inputs, self._offset + rows["x"][:, m : m + n] * o.output_scale)
+
+    def reset(self) -> None:
+        super().reset()
+        self._warm = {}
+
+    def _program(self) -> dict[str, casadi.MX]:
+        o, embedding, step = self.objective, self.model.embedding, step_function(self.model)
+        n, m, split = len(self._offset), len(o.input_scale), embedding.output_size
+        variables = casadi.MX.sym("w", m + n + len(o.bounded), o.horizon)
+        sizes = [embedding.size, n, m, *[len(o.tracked)] * o.horizon]
+        parameters = casadi.MX.sym("p", sum(sizes))
+        state, drift, before, *reference = casadi.vertsplit(
+            parameters, np.cumsum([0, *sizes]).tolist()
+        )
+
+        cost, constraints = 0, []
+        for k in range(o.horizon):
+            scaled_u, scaled_y, slack = casadi.vertsplit(
+                variables[:, k], [0, m, m + n, variables.size1()]
+            )
+            u, y = scaled_u * o.input_scale, scaled_y * o.output_scale + self._offset
+            cost += (
+                casadi.sumsqr((y[o.tracked.tolist()] - reference[k]) * o.error_gain[k])
+                + casadi.sumsqr((u - o.idle) * o.input_gain)
+                + casadi.sumsqr((u - before) * o.change_gain)
+                + self.problem.violation_weight * casadi.sumsqr(slack)
+            )
+            constraints.append((y - step(state, u) - drift) / o.output_scale)
+            constraints += [(u[j] - before[j]) / o.input_scale[j] for j in self._paced]
+            constraints += [
+                y[i] / o.output_scale[i] - slack[b] for b, i in enumerate(o.bounded.tolist())
+            ]
+            outputs, inputs = casadi.vertsplit(state, [0, split, embedding.size])
+            past = casadi.vertsplit(casadi.vertcat(u, inputs))[: embedding.size - split]
+            state, before = casadi.vertcat(casadi.vertcat(y, outputs)[:split], *past), u
+        return {
+            "x": casadi.vec(variables),
+            "p": parameters,
+            "f": cost,
+            "g": casadi.vertcat(*constraints),
+        }

@@ -1,0 +1,93 @@
+"""Where the tracked outputs should be, over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopman_id.arrays import Array
+from koopman_id.episodes import indices_of
+from koopman_id.exceptions import DataError
+from koopman_id.files import PathLike
+from koopman_id.readers import read_table
+
+# The right half of the block M's outline, clockwise from the notch, on a grid of 18 by 11
+# cells with y pointing down.
+_HALF_M = [
+    (0, 0), (4, -4), (9, -4), (9, -1), (8, -1), (8, 4), (9, 4), (9, 7),
+    (3, 7), (3, 4), (4, 4), (4, 0), (0, 4),
+]  # fmt: skip
+_APPROACH_CELLS = 9
+
+
+class Reference:
+    """Points joined by straight lines; the first is held before it and the last after it.
+
+    Args:
+        names: The outputs that the columns of `values` stand for.
+        times: Increasing seconds from the start.
+        values: One row per time.
+    """
+
+    def __init__(self, names: Sequence[str], times: ArrayLike, values: ArrayLike) -> None:
+        self.names = tuple(names)
+        self.times = np.array(times, dtype=float, ndmin=1)
+        self.values = np.array(values, dtype=float, ndmin=1)
+        if self.values.ndim == 1 and 1 in (len(self.names), len(self.times)):
+            self.values = self.values.reshape(len(self.times) or 1, -1)
+        shape = (len(self.times), len(self.names))
+        if 0 in shape or self.values.shape != shape or len(set(self.names)) < len(self.names):
+            raise DataError(
+                "a reference needs a point or more, with one value for each named output"
+            )
+        unusable = ~(np.isfinite(self.times) & np.isfinite(self.values).all(axis=1))
+        if unusable.any():
+            raise DataError(f"point {unusable.argmax() + 1} of the reference is not finite")
+        if (stalled := np.diff(self.times) <= 0).any():
+            raise DataError(
+                f"the reference's time does not increase at point {stalled.argmax() + 2}"
+            )
+        self._columns = np.ascontiguousarray(self.values.T)
+
+    @property
+    def duration(self) -> float:
+        """The time of the last point."""
+        return float(self.times[-1])
+
+    def sample(self, times: ArrayLike) -> Array:
+        """A row of values for each time, or one row for a single time."""
+        at = np.asarray(times, dtype=float)
+        return np.array([np.interp(at, self.times, column) for column in self._columns]).T
+
+    def select(self, names: Sequence[str]) -> "Reference":
+        """The same reference with these columns, in this order."""
+        columns = indices_of(names, self.names, "column of the reference")
+        return Reference(names, self.times, self.values[:, columns])
+
+
+def block_m(names: Sequence[str] = ("x3", "y3")) -> Reference:
+    """The paper's task: from (0, 1) around a block M 0.5 m square at (0.45, 0.35), in 15 s.
+
+    As in the authors' run, crossing a cell of the grid always takes the same time.
+    """
+    half = np.array(_HALF_M)
+    corners = np.vstack([half, half[-2::-1] * [-1, 1]])
+    cells = np.cumsum([0, _APPROACH_CELLS, *np.abs(np.diff(corners, axis=0)).max(axis=1)])
+    points = corners * [0.5 / 18, 0.5 / 11] + np.array([0.45, 0.35])
+    return Reference(names, 15 * cells / cells[-1], np.vstack([[0, 1], points]))
+
+
+def load_reference(source: PathLike) -> Reference:
+    """`block_m`, or a CSV file with the column `t` and one column per tracked output."""
+    if source == "block_m":
+        return block_m()
+    columns = dict(read_table(source))
+    if "t" not in columns or len(columns) < 2:
+        raise DataError(
+            f"{source} needs a column t and one per tracked output, but has {', '.join(columns)}"
+        )
+    times = columns.pop("t")
+    try:
+        return Reference(list(columns), times, np.column_stack(list(columns.values())))
+    except DataError as error:
+        raise DataError(f"{source}: {error}") from error

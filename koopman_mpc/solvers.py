@@ -1,0 +1,108 @@
+"""Dense QP solvers behind one interface."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import daqp
+import numpy as np
+
+from koopman_id.arrays import Array
+
+UNBOUNDED = 1e30  # what both solvers take for infinity
+
+
+@dataclass(frozen=True, eq=False)
+class Qp:
+    """Minimize x' hessian x / 2 + gradient' x with lower <= (x, rows x) <= upper.
+
+    The arrays are refilled in place from step to step.
+    """
+
+    hessian: Array
+    gradient: Array
+    rows: Array
+    lower: Array
+    upper: Array
+
+
+class Solver(ABC):
+    """Solves one QP again and again as its numbers change, starting from the last solution."""
+
+    def __init__(self, qp: Qp, time_limit: float = 0.0) -> None:
+        self.qp, self.time_limit = qp, time_limit
+        self._workspace: Any = None
+
+    def reset(self) -> None:
+        """Forget the last solution."""
+        self._workspace = None
+
+    @abstractmethod
+    def solve(self, new_matrices: bool = True) -> Array | None:
+        """The minimizer, or None. Without `new_matrices` the last factorization is kept."""
+
+
+class Daqp(Solver):
+    """A dual active-set method: exact, and the quickest at these sizes."""
+
+    def solve(self, new_matrices: bool = True) -> Array | None:
+        qp = self.qp
+        if self._workspace is None:
+            self._workspace = daqp.Model()
+            flag, _ = self._workspace.setup(qp.hessian, qp.gradient, qp.rows, qp.upper, qp.lower)
+            if self.time_limit and flag >= 0:
+                self._workspace.settings = {"time_limit": self.time_limit}
+        elif new_matrices:
+            rows = qp.rows if len(qp.rows) else None
+            flag = self._workspace.update(qp.hessian, qp.gradient, rows, qp.upper, qp.lower)
+        else:
+            flag = self._workspace.update(None, qp.gradient, None, qp.upper, qp.lower)
+        if flag >= 0:
+            solution, _, flag, _ = self._workspace.solve()
+            if flag > 0:
+                return solution
+        self.reset()
+        return None
+
+
+class Osqp(Solver):
+    """An operator-splitting method, given every entry so that its pattern never changes."""
+
+    def solve(self, new_matrices: bool = True) -> Array | None:
+        import osqp
+
+        qp = self.qp
+        try:
+            if self._workspace is None:
+                self._set_up(osqp.OSQP())
+            elif new_matrices:
+                self._workspace.update(Px=qp.hessian[self._triangle], Ax=self._constraint_entries())
+            self._workspace.update(q=qp.gradient, l=qp.lower, u=qp.upper)
+            result = self._workspace.solve(raise_error=False)
+        except (ValueError, osqp.OSQPException):
+            result = None
+        if result is None or not result.info.status.startswith("solved"):
+            self.reset()
+            return None
+        return np.array(result.x)
+
+    def _set_up(self, workspace: Any) -> None:
+        from scipy import sparse
+
+        qp, size = self.qp, len(self.qp.gradient)
+        self._triangle = np.tril_indices(size)  # of a symmetric matrix: the upper one, by column
+        hessian = sparse.csc_matrix(np.triu(np.ones((size, size))))
+        hessian.data = qp.hessian[self._triangle]
+        constraints = sparse.csc_matrix(np.vstack([np.eye(size), np.ones_like(qp.rows)]))
+        constraints.data = self._constraint_entries()
+        options = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 20_000, "verbose": False}
+        if self.time_limit:
+            options["time_limit"] = self.time_limit
+        workspace.setup(hessian, qp.gradient, constraints, qp.lower, qp.upper, **options)
+        self._workspace = workspace
+
+    def _constraint_entries(self) -> Array:
+        return np.vstack([np.ones(len(self.qp.gradient)), self.qp.rows]).ravel(order="F")
+
+
+SOLVERS: dict[str, type[Solver]] = {"daqp": Daqp, "osqp": Osqp}
