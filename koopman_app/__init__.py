@@ -1,0 +1,1 @@
+"""Joins identification, control and the arm: the `koopman` command, closed loops and reports."""

@@ -1,0 +1,49 @@
+"""The `koopman` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from koopman_id.exceptions import KoopmanError
+
+# Each is a module here with `add_arguments(parser)` and `run(args)`; only the chosen one is loaded.
+COMMANDS = {
+    "collect": "excite a simulated arm and log the data",
+    "fit": "fit a model to logged data",
+    "validate": "compare a model's free run with data",
+    "track": "follow a reference with a simulated arm in closed loop",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. A user's mistake gives one message and the status 2."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(words).parse_args(words)
+        return args.run(args) or 0
+    except KoopmanError as error:
+        print(f"koopman {words[0]}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\ninterrupted", file=sys.stderr)
+        return 130
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(prog="koopman", description="From a robot's log to a model and a controller.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # Abbreviated flags would stop working whenever a later release added a similar one.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in words[:1]:
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

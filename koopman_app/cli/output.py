@@ -1,0 +1,49 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from koopman_id.exceptions import SettingError
+from koopman_id.files import PathLike
+
+
+def say(*lines: str) -> None:
+    """Tell the user what is going on."""
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+def progress_bar(description: str, total: float, unit: str) -> "tqdm[Any]":
+    """A bar that appears only on a terminal, and only if the work takes a while."""
+    return tqdm(desc=description, total=total, unit=unit, disable=None, delay=0.5, leave=False)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """One strict JSON object, in which a number that is not finite is null."""
+    print(json.dumps(_finite(result), allow_nan=False))
+
+
+def check_outputs(
+    outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()
+) -> None:
+    """Before any work, refuse a file to write that is a folder or one of the files to read."""
+    sources = {Path(source).resolve() for source in inputs if source}
+    for path in (Path(output) for output in outputs if output is not None):
+        if path.resolve() in sources:
+            raise SettingError(f"{path} is also an input and would be lost; choose another name")
+        if path.is_dir():
+            raise SettingError(f"{path} is a folder; give the name of a file to write")
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

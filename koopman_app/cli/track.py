@@ -1,0 +1,68 @@
+"""`koopman track`."""
+
+from argparse import ArgumentParser, Namespace
+
+from arm_sim import Arm, get_plant
+from koopman_app import report
+from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
+from koopman_app.cli.plant_options import add_plant_options
+from koopman_app.tracking import Run, arm_problem, check_sample_time, count_samples, track
+from koopman_id.data_file import write_data
+from koopman_id.model_file import load_model
+from koopman_mpc import Controller, load_reference
+from koopman_mpc.planners import PLANNERS
+
+FIGURES = (
+    "mean_error", "max_error", "step_us_median", "step_us_p99",
+    "failed_steps", "out_of_range_steps", "violation",
+)  # fmt: skip
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--model", required=True, metavar="FILE", help="a file from koopman fit")
+    add("--controller", choices=PLANNERS, help="default: kmpc for a linear model, else rti")
+    add("--config", metavar="FILE", help="YAML with the controller's settings")
+    add("--reference", default="block_m", metavar="block_m|FILE", help="default: block_m")
+    add("--log", metavar="FILE", help="write the run as CSV")
+    add("--report", metavar="DIR", help="draw the run")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add_plant_options(parser)
+
+
+def run(args: Namespace) -> None:
+    check_outputs([args.log], [args.model, args.config, args.reference, args.urdf])
+    model, plant = load_model(args.model), get_plant(args.plant, args.urdf)
+    check_sample_time(model, plant)
+    reference = load_reference(args.reference)
+    with Arm(plant, args.payload, args.noise, args.delay, args.seed) as arm:
+        # An engineer knows the sensor and the link to the drive, but not the payload.
+        known = {"sensor_noise": args.noise, "delay": max(args.delay - model.lag, 0)}
+        problem = arm_problem(plant, reference, args.config, **known)
+        controller = Controller(model, problem, args.controller)
+        with progress_bar("tracking", count_samples(reference, model), " steps") as bar:
+            result = track(arm, controller, reference, bar.update)
+
+    if args.log:
+        columns = {name: [result.references[:, i]] for i, name in enumerate(result.tracked)}
+        write_data(args.log, result.as_dataset(), columns)
+    title = f"{controller.method} on {plant.name}"
+    if args.report:
+        say(f"wrote {report.write_tracking_report(args.report, result, title)}")
+    _warn(result)
+    if args.json:
+        figures = {name: getattr(result, name) for name in FIGURES}
+        print_json({"controller": controller.method, "plant": plant.name, **figures})
+    else:
+        print(title)
+        print(f"error  mean {result.mean_error * 1e3:.2f} mm, max {result.max_error * 1e3:.2f} mm")
+        print(f"step   median {result.step_us_median:,.0f} us, p99 {result.step_us_p99:,.0f} us")
+
+
+def _warn(result: Run) -> None:
+    if result.failed_steps:
+        say(f"{result.failed_steps} steps had no usable plan and fell back")
+    if result.out_of_range_steps:
+        say(f"{result.out_of_range_steps} steps were outside the range seen in training")
+    if result.violation:
+        say(f"the soft bounds were passed, or predicted to be, by up to {result.violation:.3g}")

@@ -1,0 +1,166 @@
+"""The closed loop without ROS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arm_sim.plants import Plant
+from koopman_id.arrays import Array
+from koopman_id.episodes import Dataset, Episode, indices_of
+from koopman_id.exceptions import ModelError, SettingError
+from koopman_id.files import PathLike
+from koopman_id.model import Model
+from koopman_id.validation import SAMPLE_TIME_TOLERANCE, prediction_errors
+from koopman_mpc import Controller, Problem, Reference, Status, realtime
+from koopman_mpc.problem import read_settings
+
+MOST_STEPS = 10_000_000
+
+
+class System(Protocol):
+    """What `track` drives: an `Arm`, or any object like it."""
+
+    @property
+    def input_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def output_names(self) -> tuple[str, ...]: ...
+
+    def step(self, command: ArrayLike) -> None:
+        """Hold the command for one sample time."""
+
+    def measure(self) -> Array:
+        """The outputs as the controller gets them."""
+
+    def outputs(self) -> Array:
+        """The true outputs, by which the run is judged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One closed-loop run. Every array has a row per sample; `inputs[k]` answers `outputs[k]`.
+
+    Attributes:
+        errors: The distance between the tracked outputs and the reference at the same instant.
+        step_seconds: From measurement in to command out.
+        failed_steps: How many steps had no usable plan.
+        out_of_range_steps: How many were outside the model's training range.
+        violation: The farthest that a measurement or a prediction passed a soft bound.
+    """
+
+    times: Array
+    outputs: Array
+    inputs: Array
+    references: Array
+    errors: Array
+    step_seconds: Array
+    tracked: tuple[str, ...]
+    output_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    failed_steps: int = 0
+    out_of_range_steps: int = 0
+    violation: float = 0.0
+
+    @property
+    def mean_error(self) -> float:
+        return float(self.errors.mean())
+
+    @property
+    def max_error(self) -> float:
+        return float(self.errors.max())
+
+    @property
+    def step_us_median(self) -> float:
+        return float(np.median(self.step_seconds) * 1e6)
+
+    @property
+    def step_us_p99(self) -> float:
+        return float(np.percentile(self.step_seconds, 99) * 1e6)
+
+    def as_dataset(self) -> Dataset:
+        """The run as data to fit or validate on."""
+        episode = Episode(self.times, self.outputs, self.inputs)
+        sample_time = float(self.times[1] - self.times[0])
+        return Dataset((episode,), self.output_names, self.input_names, sample_time)
+
+
+def track(
+    system: System,
+    controller: Controller,
+    reference: Reference,
+    progress: Callable[[int], object] | None = None,
+) -> Run:
+    """Follow the reference from the system's present state to its end. Signals match by name."""
+    model, reference = controller.model, reference.select(controller.tracked)
+    measured = indices_of(model.output_names, system.output_names, "output of the plant")
+    commanded = indices_of(system.input_names, model.input_names, "input of the model")
+    indices_of(model.input_names, system.input_names, "input of the plant")
+    times = np.round(np.arange(count_samples(reference, model)) * model.sample_time, 9)
+
+    outputs, steps = [], []
+    controller.reset()
+    with realtime():
+        for time in times:
+            if steps:
+                system.step(steps[-1].command[commanded])
+            outputs.append(system.outputs())
+            window = reference.sample(time + controller.reference_offsets)
+            steps.append(controller.step(system.measure()[measured], window))
+            if progress:
+                progress(1)
+
+    actual, references = np.array(outputs)[:, measured], reference.sample(times)
+    wanted = actual.copy()
+    wanted[:, indices_of(controller.tracked, model.output_names, "output")] = references
+    return Run(
+        times=times,
+        outputs=np.array(outputs),
+        inputs=np.array([step.command[commanded] for step in steps]),
+        references=references,
+        errors=np.linalg.norm(prediction_errors(model, actual, wanted), axis=1),
+        step_seconds=np.array([step.seconds for step in steps]),
+        tracked=controller.tracked,
+        output_names=system.output_names,
+        input_names=system.input_names,
+        failed_steps=sum(step.status is not Status.OK for step in steps),
+        out_of_range_steps=sum(bool(step.out_of_range) for step in steps),
+        violation=float(max(step.violation for step in steps)),
+    )
+
+
+def count_samples(reference: Reference, model: Model) -> int:
+    """How many measurements a run along the reference takes, the first and last included."""
+    steps = round(reference.duration / model.sample_time)
+    if not 1 <= steps <= MOST_STEPS:
+        raise SettingError(
+            f"the reference ends at t = {reference.duration:g}; its times must be seconds from the "
+            "start, and to hold a point, give it again at the time when the run should end"
+        )
+    return steps + 1
+
+
+def arm_problem(
+    plant: Plant, reference: Reference, config: PathLike | None = None, **known: object
+) -> Problem:
+    """The default problem with the plant's limits, then what is `known`, then a file's settings."""
+    settings = {
+        "tracked": reference.names,
+        "input_min": -plant.input_limit,
+        "input_max": plant.input_limit,
+        "safe_mode": "hold" if plant.servo_gain else "constant",
+        **known,
+    }
+    given = read_settings(config) if config else {}
+    return Problem.from_parameters(settings | {k: v for k, v in given.items() if v != []})
+
+
+def check_sample_time(model: Model, plant: Plant) -> None:
+    """Raise unless the model steps as fast as the plant."""
+    if abs(model.sample_time / plant.sample_time - 1) > SAMPLE_TIME_TOLERANCE:
+        raise ModelError(
+            f"the model steps every {model.sample_time:g} s but {plant.name} every "
+            f"{plant.sample_time:g} s; fit on data from this plant"
+        )
