@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from koopman_id.continuous import to_continuous
     from koopman_id.data_file import write_data
     from koopman_id.dictionaries import (
         Functions,
@@ -20,9 +21,11 @@ if TYPE_CHECKING:
     from koopman_id.episodes import Dataset, Episode
     from koopman_id.exceptions import DataError, KoopmanError, ModelError, SettingError
     from koopman_id.excitation import Excitation
+    from koopman_id.logarithm import NoLogarithmError
     from koopman_id.model import Model
     from koopman_id.model_file import load_model
     from koopman_id.readers import read_data
+    from koopman_id.theorem import find_realization
     from koopman_id.validation import validate
 
 __all__ = [
@@ -35,14 +38,17 @@ __all__ = [
     "Model",
     "ModelError",
     "Monomials",
+    "NoLogarithmError",
     "RadialBasis",
     "RandomFourier",
     "SettingError",
     "Trigonometric",
     "Velocities",
+    "find_realization",
     "fit",
     "load_model",
     "read_data",
+    "to_continuous",
     "validate",
     "write_data",
 ]
@@ -59,6 +65,9 @@ _MODULES = (
     "validation",
     "dictionaries",
     "edmd",
+    "logarithm",
+    "continuous",
+    "theorem",
 )
 
 
