@@ -1,0 +1,153 @@
+"""The lag between an input and its effect: a logging offset if negative, else a dead time.
+
+With a lag L, `inputs[k - L]` is the newest input that acts between `outputs[k]` and
+`outputs[k + 1]`. A wrong lag is worse than none, so one is applied only on strong evidence.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from koopman_id.episodes import Episode
+from koopman_id.exceptions import DataError
+from koopman_id.lag_regression import Gains, Windows, windows_of
+
+_SHARP = 80.0  # How many times more the input at the lag must explain than all newer ones.
+_NEGLIGIBLE = 0.04  # This part of a residual may be explained by chance or by curvature.
+_OFFSET_SHARE = 0.12  # The part of the residual that an input from the future must explain.
+
+
+@dataclass(frozen=True)
+class LagEstimate:
+    """Where the response to an input seems to begin.
+
+    Attributes:
+        samples: None if the data does not show it.
+        doubt: Why it is not safe to apply; empty if it is.
+    """
+
+    samples: int | None
+    doubt: str = ""
+
+
+def estimate_lag(episodes: Sequence[Episode]) -> LagEstimate:
+    """Regress each step of the outputs on their past and on ever newer inputs.
+
+    The lag is that of the newest input that explains anything. Feedback also makes `inputs[k + 1]`
+    explain `outputs[k + 1]`, so an offset is accepted only if the input is plainly open loop.
+    A slow response also starts faintly, so a dead time is accepted only if it starts sharply.
+    """
+    windows = windows_of(episodes)
+    if windows is None:
+        return LagEstimate(None, "there are too few samples")
+    gains = windows.gains()
+    offset, delay = _offset(windows, gains), _dead_time(windows, gains)
+    if offset is None or (offset.doubt and delay.samples and not delay.doubt):
+        return delay
+    return offset
+
+
+def apply_lag(
+    episodes: Sequence[Episode], lag: int | None, known_dead_time: int | None = None
+) -> tuple[list[Episode], int, str]:
+    """The episodes without a logging offset, the dead time, and a sentence on both.
+
+    Args:
+        lag: The user's, which overrides the estimate.
+        known_dead_time: That of the model which the episodes are for. It is kept.
+    """
+    estimate = estimate_lag(episodes)
+    found = 0 if estimate.doubt or estimate.samples is None else estimate.samples
+    chosen = found if lag is None else lag
+    if lag is not None:
+        note = f"lag {lag} as given ({_describe(estimate)})"
+    elif chosen == 0 and estimate != LagEstimate(0):
+        note = f"lag taken as 0 ({_describe(estimate)}); --lag sets it"
+    else:
+        note = f"lag {chosen} as estimated"
+    dead_time = max(chosen, 0) if known_dead_time is None else known_dead_time
+    if chosen < 0:
+        shifted = _shifted(episodes, -chosen)
+        lost = sum(map(len, episodes)) - sum(map(len, shifted))
+        note += f": the inputs were logged late, so moved them up by {-chosen} row"
+        note += "s" * (chosen < -1) + f" and left out {lost} rows without one" * (lost > 0)
+        return shifted, dead_time, note
+    if chosen != dead_time:
+        note += f"; the model keeps its dead time of {dead_time}"
+    elif chosen > 0:
+        note += ": the model keeps it as dead time, in samples"
+    return list(episodes), dead_time, note
+
+
+def _describe(estimate: LagEstimate) -> str:
+    if estimate.samples is None:
+        return f"no estimate: {estimate.doubt}"
+    return f"estimated {estimate.samples}" + (f", but {estimate.doubt}" if estimate.doubt else "")
+
+
+def _shifted(episodes: Sequence[Episode], rows: int) -> list[Episode]:
+    shifted = []
+    for episode in episodes:
+        inputs = episode.inputs[rows:]
+        inputs = inputs[np.isfinite(inputs).all(axis=1)]  # Only the last can be unknown.
+        if len(inputs):
+            inputs = np.vstack([inputs, inputs[-1]])
+            kept = episode[: len(inputs)]
+            shifted.append(replace(kept, inputs=inputs))
+    if not shifted:
+        raise DataError(f"a lag of {-rows} leaves no samples; give one nearer to 0")
+    return shifted
+
+
+def _offset(windows: Windows, gains: Gains) -> LagEstimate | None:
+    """The newest input from the future that explains the step, if there is one."""
+    lag = next((n for n in windows.lags if n < 0 and gains.shows(n, _OFFSET_SHARE).any()), None)
+    if lag is None:
+        return None
+    output = int(np.argmax(gains.share(lag)))
+    if not (_is_scripted(windows, gains, lag, output) or _is_random(windows, gains, lag, output)):
+        return LagEstimate(lag, "feedback would look the same")
+    if lag == windows.lags[0] or not windows.is_needed(lag, _NEGLIGIBLE):
+        return LagEstimate(lag, "the input is too smooth to be sure")
+    return LagEstimate(lag)
+
+
+def _is_scripted(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
+    """Whether the inputs hold or ramp while the output moves, and their changes act lastingly.
+
+    A slow or coarse controller holds too, but what it explains is sensor noise, which passes.
+    """
+    now, before, earlier = (windows.inputs[lag + age] for age in range(3))
+    bends = np.minimum(np.abs(now - before), np.abs(now - 2 * before + earlier))
+    moving = windows.steps[:, output] != 0
+    straight = bends[moving] <= 1e-3 * np.abs(now - before).max(axis=0)
+    sudden = bends[moving] > 0.1 * bends.max(axis=0)
+    # A smooth signal is nearly straight everywhere; a scripted one is straight or else bent.
+    if straight.mean(axis=0).min() < 0.45 or (straight | sudden).mean(axis=0).min() < 0.7:
+        return False
+    later = replace(windows, steps=windows.double_steps).gains()
+    return bool(later.explained[lag][output] > gains.explained[lag][output])
+
+
+def _is_random(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
+    """Whether the inputs are less predictable than feedback from that output would make them."""
+    memory = windows.memory()[output]
+    through_feedback = gains.share(lag)[output] * memory / max(1 - memory, 1e-9)
+    surprise = windows.predictability(lag).max()
+    return bool(memory > 0.4 and surprise < min(_NEGLIGIBLE, through_feedback / 4))
+
+
+def _dead_time(windows: Windows, gains: Gains) -> LagEstimate:
+    """The newest past input that explains anything."""
+    past = [lag for lag in windows.lags if lag >= 0]
+    lag = next((lag for lag in past if gains.shows(lag, _NEGLIGIBLE).any()), None)
+    if lag is None:
+        return LagEstimate(None, "no input shows a clear effect")
+    if lag == 0:
+        return LagEstimate(0)
+    if lag > past[-1] - 2 or not windows.is_needed(lag, _NEGLIGIBLE):
+        return LagEstimate(lag, "the input is too smooth to be sure")
+    if not gains.starts_sharply(lag, _SHARP):
+        return LagEstimate(lag, "the response starts too gradually to be sure")
+    return LagEstimate(lag)

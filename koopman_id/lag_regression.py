@@ -1,0 +1,186 @@
+"""The regressions behind the lag estimate.
+
+A step of the outputs is explained by their past and by inputs at a range of lags:
+
+    y[k+1] - y[k] = a . (y[k], y[k-1], ..., products of the newest) + sum_L b_L . u[k-L] (1, y[k])
+
+The gain depends on `y[k]` because on an arm it changes sign with the pose.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from koopman_id.arrays import Array, Indices
+from koopman_id.episodes import Episode
+
+_AHEAD = 4  # Rows; an offset of up to one fewer is found.
+_BEHIND = 18  # Rows; a dead time of up to two fewer is found.
+_ROWS = 6000
+_EPISODES = 600
+_COLUMNS = 600
+_ROWS_PER_COLUMN = 4
+_DIRECTIONS = 6
+_RARITY = 10.0
+_RIDGE = 1e-11  # Relative. It bounds what noise-free data can explain.
+
+
+@dataclass(frozen=True)
+class Gains:
+    """What each input explains of each output, beyond what the older inputs do.
+
+    Attributes:
+        explained: Sums of squares, by lag, each of shape (outputs,). Likewise `left`.
+        columns: The regressors that each lag adds.
+        freedom: The degrees of freedom in `left`, by lag.
+    """
+
+    explained: dict[int, Array]
+    left: dict[int, Array]
+    columns: int
+    freedom: dict[int, int]
+
+    def chance(self, lag: int) -> Array:
+        """What as many random regressors would explain."""
+        return self.left[lag] * self.columns / self.freedom[lag]
+
+    def share(self, lag: int) -> Array:
+        """The part of each output's residual that the input explains, beyond chance."""
+        return (self.explained[lag] - self.chance(lag)) / (self.left[lag] + self.explained[lag])
+
+    def shows(self, lag: int, share: float) -> Array:
+        """For each output, whether the input explains that share, and far more than chance."""
+        # The chi-square bound of Laurent and Massart, for a chance below exp(-_RARITY).
+        bound = 1 + 2 * np.sqrt(_RARITY / self.columns) + 2 * _RARITY / self.columns
+        return (self.share(lag) > share) & (self.explained[lag] > bound * self.chance(lag))
+
+    def starts_sharply(self, lag: int, factor: float) -> bool:
+        """Whether the input explains `factor` times what the next newer one may."""
+        newer = np.maximum(self.explained[lag - 1] - self.chance(lag - 1), 0)
+        bound = (newer + 2 * self.chance(lag - 1) * np.sqrt(2 / self.columns)) / self.left[lag]
+        return bool((self.explained[lag] / self.left[lag]).max() > factor * bound.max())
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Standardized samples around some rows k.
+
+    Attributes:
+        outputs: y[k], shape (rows, outputs).
+        steps: y[k+1] - y[k].
+        double_steps: y[k+2] - y[k].
+        past: y[k], y[k-1], ... in a few principal directions, shape (rows, history, directions).
+        inputs: u[k-L] by lag L, in rising order, each of shape (rows, inputs).
+        bends: How many directions of y[k] the gain and the drift depend on.
+    """
+
+    outputs: Array
+    steps: Array
+    double_steps: Array
+    past: Array
+    inputs: dict[int, Array]
+    bends: int
+
+    @property
+    def lags(self) -> list[int]:
+        return list(self.inputs)
+
+    def gains(self, order: Sequence[int] | None = None) -> Gains:
+        """Add the inputs to the regression in that order of lags, by default the oldest first."""
+        order = order or self.lags[::-1]
+        pose = np.column_stack([np.ones(len(self.steps)), self.past[:, 0, : self.bends]])
+        motion = self.past[:, 0, : self.bends] - self.past[:, 1, : self.bends]
+        drift = [
+            self.past.reshape(len(pose), -1),
+            _products(pose, np.column_stack([pose, motion])),
+        ]
+        blocks = [np.hstack(drift), *(_products(self.inputs[lag], pose) for lag in order)]
+        left = _residuals(blocks, self.steps)
+        used = np.cumsum([block.shape[1] for block in blocks])
+        return Gains(
+            {lag: a - b for lag, (a, b) in zip(order, pairwise(left), strict=True)},
+            dict(zip(order, left[1:], strict=True)),
+            blocks[-1].shape[1],
+            dict(zip(order, (len(pose) - used[1:]).tolist(), strict=True)),
+        )
+
+    def is_needed(self, lag: int, share: float) -> bool:
+        """Whether the input at that lag explains something that its neighbours cannot."""
+        others = [other for other in self.lags if other != lag and other >= min(lag - 1, 0)]
+        return bool(self.gains([*others, lag]).shows(lag, share).any())
+
+    def predictability(self, lag: int) -> Array:
+        """The part of each input at that lag that older inputs and past outputs predict."""
+        older = [values for other, values in self.inputs.items() if other > lag]
+        return _predicted(self.inputs[lag], [*older, *self.past.swapaxes(0, 1)])
+
+    def memory(self) -> Array:
+        """The part of each y[k+1] that past outputs predict."""
+        return _predicted(self.outputs + self.steps, list(self.past.swapaxes(0, 1)))
+
+
+def windows_of(episodes: Sequence[Episode]) -> Windows | None:
+    """As wide and as many windows as the episodes allow, or None if that is too few."""
+    episodes = episodes[:: -(-len(episodes) // _EPISODES)]
+    lengths = np.array([len(episode) for episode in episodes])
+    typical = int(np.median(np.repeat(lengths, np.minimum(lengths, 1000))))
+    ahead = _AHEAD if typical >= 60 else 2
+    behind = min(_BEHIND, (typical - ahead) // 2)
+    if behind < 3:
+        return None
+    starts = np.cumsum(lengths) - lengths
+    # The last row's input acts on nothing and may be unknown.
+    rows = np.concatenate(
+        [start + np.arange(behind, n - ahead - 1) for start, n in zip(starts, lengths, strict=True)]
+    )
+    if len(rows) > _ROWS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, _ROWS, replace=False))
+    y = _standardized(np.concatenate([episode.outputs for episode in episodes]), rows)
+    u = _standardized(np.concatenate([episode.inputs for episode in episodes]), rows)
+    if not (y.size and u.size):
+        return None
+    axes = np.linalg.svd(y[rows], full_matrices=False)[2][:_DIRECTIONS]
+    budget = min(_COLUMNS, len(rows) // _ROWS_PER_COLUMN)
+    shapes = ((b, h) for h in (behind, min(behind, 8), 3) for b in range(len(axes), -1, -1))
+    for bends, history in shapes:
+        inputs = (history + ahead + 1) * u.shape[1] * (bends + 1)
+        if inputs + (history + 1) * len(axes) + (bends + 1) * (2 * bends + 1) <= budget:
+            return Windows(
+                y[rows],
+                y[rows + 1] - y[rows],
+                y[rows + 2] - y[rows],
+                y[rows[:, None] - np.arange(history + 1)] @ axes.T,
+                {lag: u[rows - lag] for lag in range(-ahead, history + 1)},
+                bends,
+            )
+    return None
+
+
+def _standardized(values: Array, rows: Indices) -> Array:
+    """The columns that vary at these rows, with zero mean and unit spread."""
+    values = values[:, np.ptp(values[rows], axis=0) > 0]
+    values = values / np.abs(values[rows]).max(axis=0)
+    return (values - values[rows].mean(axis=0)) / values[rows].std(axis=0)
+
+
+def _products(a: Array, b: Array) -> Array:
+    return (a[:, :, None] * b[:, None, :]).reshape(len(a), -1)
+
+
+def _predicted(targets: Array, regressors: Sequence[Array]) -> Array:
+    """The adjusted R squared of each target."""
+    rows, columns = len(targets), np.hstack(regressors)
+    total, left = _residuals([np.ones((rows, 1)), columns], targets)
+    return 1 - left / total * (rows - 1) / (rows - 1 - columns.shape[1])
+
+
+def _residuals(blocks: Sequence[Array], targets: Array) -> list[Array]:
+    """Each target's sum of squares after the first block of regressors, the first two, and on."""
+    columns = np.hstack([*blocks, targets])
+    gram = columns.T @ columns
+    gram += _RIDGE * np.diag(gram.diagonal() + len(columns))
+    # Row i of the Cholesky factor holds what each earlier column explains of column i.
+    parts = np.linalg.cholesky(gram)[-targets.shape[1] :] ** 2
+    return [parts[:, end:].sum(axis=1) for end in np.cumsum([b.shape[1] for b in blocks])]

@@ -1,0 +1,5 @@
+"""ROS 2 bags, with no ROS installed."""
+
+from koopman_id.readers.bags.bag import Bag, Message, Record, open_bag
+
+__all__ = ["Bag", "Message", "Record", "open_bag"]

@@ -1,0 +1,133 @@
+"""From a bag to a log: its snapshots, or the chosen signals of its other topics."""
+
+from array import array
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from koopman_id.exceptions import DataError, SettingError
+from koopman_id.readers.bags.bag import Bag, open_bag
+from koopman_id.readers.bags.clocks import Stream, runs_from_streams
+from koopman_id.readers.bags.fields import SNAPSHOT, numbers, stamp
+from koopman_id.readers.bags.selection import Catalog, Source
+from koopman_id.readers.bags.snapshots import log_from_snapshots
+from koopman_id.readers.log import Log
+from koopman_id.readers.request import Request
+from koopman_id.readers.wording import listed
+
+Groups = list[list[Source]]  # The signals that each selector picked.
+
+
+def log_from_bag(path: Path, request: Request) -> Log:
+    """The requested signals, by default those on this package's own topics."""
+    with open_bag(path) as bag:
+        logs = {
+            name: log
+            for name, topic in bag.topics.items()
+            if topic.type == SNAPSHOT and (log := log_from_snapshots(bag, name, request))
+        }
+        if len(logs) > 1:
+            raise DataError(f"has snapshots on {listed(list(logs))}; name one with --outputs")
+        log = logs.popitem()[1] if logs else _log_from_topics(bag, request)
+        log.notes[:0] = bag.notes
+        return log
+
+
+def _log_from_topics(bag: Bag, request: Request) -> Log:
+    catalog = Catalog(bag)
+    outputs = [catalog.select(selector, "output") for selector in request.outputs]
+    inputs = [catalog.select(selector, "input") for selector in request.inputs]
+    outputs = outputs or [_own_outputs(catalog, inputs)]
+    inputs = inputs or [_own_inputs(catalog, outputs[0][0].topic)]
+    streams = _streams(bag, [source for group in outputs + inputs for source in group])
+    notes: list[str] = []
+    if request.inputs:
+        inputs = [_varying(group, streams, notes) for group in inputs]
+    for side, groups in (("outputs", outputs), ("inputs", inputs)):
+        for group in groups:
+            if len(group) > 1 or not getattr(request, side):
+                fields = listed([source.field for source in group])
+                notes.append(f"took {fields} on {group[0].topic} as {side}")
+    y, u = ([streams[source] for group in side for source in group] for side in (outputs, inputs))
+    runs = list(runs_from_streams(y, u, notes))
+    names = ([[source.name for source in group] for group in side] for side in (outputs, inputs))
+    return Log(runs, next(names), next(names), list(dict.fromkeys(notes)))
+
+
+def _own_outputs(catalog: Catalog, inputs: Groups) -> list[Source]:
+    near = inputs[0][0].topic if inputs else ""
+    topic = _own_topic(catalog, "outputs", near) or _own_topic(catalog, "joint_states", near)
+    if topic is None:
+        raise catalog.missing("has no outputs or joint_states topic, so it needs --outputs")
+    return catalog.select(topic, "output")
+
+
+def _own_inputs(catalog: Catalog, measured: str) -> list[Source]:
+    topic = _own_topic(catalog, "command", measured) or _own_topic(catalog, "commands", measured)
+    if topic is None:
+        raise catalog.missing("has no command topic, so it needs --inputs")
+    sources = catalog.select(topic, "input")
+    # Only this package's simulator is known to take commands in the order of its joint states.
+    joint_states = measured.removesuffix("outputs") + "joint_states"
+    if joint_states in catalog.own_topics("joint_states"):
+        joints = [name for name in catalog.fields(joint_states) if name.endswith(".position")]
+        if len(joints) == len(sources):
+            names = [joint.removesuffix(".position") for joint in joints]
+            return [source._replace(name=n) for source, n in zip(sources, names, strict=True)]
+    return [source._replace(name=f"u{index + 1}") for index, source in enumerate(sources)]
+
+
+def _own_topic(catalog: Catalog, name: str, near: str) -> str | None:
+    """The topic of that name, in the namespace of `near` if there are several."""
+    topics = catalog.own_topics(name)
+    beside = near.rpartition("/")[0] + "/" + name
+    if near and beside in topics:
+        return beside
+    if len(topics) > 1:
+        raise DataError(f"has {listed(topics)}; choose with --outputs and --inputs")
+    return topics[0] if topics else None
+
+
+def _streams(bag: Bag, sources: Sequence[Source]) -> dict[Source, Stream]:
+    topics = {source.topic for source in sources}
+    wanted = {t: {s: (array("q"), array("d")) for s in sources if s.topic == t} for t in topics}
+    if sum(map(len, wanted.values())) < len(sources):
+        twice = next(source for source in sources if sources.count(source) > 1)
+        raise SettingError(f"{twice.name!r} is chosen twice; it can be one input or one output")
+    received, stamps = array("q"), array("q")
+    for index, message in enumerate(bag.messages(topics)):
+        received.append(message.received)
+        stamps.append(stamp(message.content))
+        values = numbers(message.content)
+        for source, (order, column) in wanted[message.topic].items():
+            if source.field in values:
+                order.append(index)
+                column.append(values[source.field])
+    streams = {}
+    for source in sources:
+        order, column = wanted[source.topic][source]
+        if np.isinf(column).any():
+            raise DataError(
+                f"{source.field} is infinite in message {np.isinf(column).argmax() + 1} on "
+                f"{source.topic}; choose another signal, or cut the bag there"
+            )
+        rows = np.array(order)
+        streams[source] = Stream(
+            source.topic,
+            rows,
+            np.asarray(received)[rows],
+            np.asarray(stamps)[rows],
+            np.array(column),
+        )
+    return streams
+
+
+def _varying(group: list[Source], streams: dict[Source, Stream], notes: list[str]) -> list[Source]:
+    """Leave out the fields of a Twist that a robot does not use. An array stays whole."""
+    if len(group) == 1 or group[0].field.endswith("]"):
+        return group
+    used = [source for source in group if streams[source].values.any()] or group
+    if idle := [source.field for source in group if source not in used]:
+        notes.append(f"left out {listed(idle)} on {group[0].topic}, which are always zero")
+    return used
