@@ -1,14 +1,30 @@
 """Whole measurements from messages that name their values in any order, or carry only some."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from koopman_id.arrays import Array
+from koopman_id.settings import parameter
 
 JOINT_FIELDS = ("position", "velocity", "effort")
 _LAYOUTS = 64  # Publishers are few, but one that invents names must not fill the memory.
+
+
+@dataclass(frozen=True)
+class MeasurementSettings:
+    """The parameters of every node that reads measurements."""
+
+    measurement: str = parameter(
+        "joint_states",
+        "The topic to measure from: joint_states (JointState) or outputs (Signal).",
+        choices=("joint_states", "outputs"),
+    )
+    lockstep: bool = parameter(
+        False, "The plant waits for one command per measurement, so no message may be lost."
+    )
 
 
 class Measurement(NamedTuple):
@@ -30,6 +46,7 @@ class Assembler:
     """
 
     def __init__(self, names: Sequence[str] = ()) -> None:
+        self._last_stamp: int | None = None
         self._want(names)
 
     def add(
@@ -75,7 +92,6 @@ class Assembler:
         self._values = [np.nan] * len(names)
         self._stamps: list[int | None] = [None] * len(names)
         self._awaited = set(range(len(names)))
-        self._last_stamp: int | None = None
         self._layouts: dict[tuple[tuple[str, ...], ...], list[tuple[int, str, int]]] = {}
 
     def _adopt(self, names: Sequence[str], present: Sequence[str]) -> None:

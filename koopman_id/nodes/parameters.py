@@ -20,6 +20,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from koopman_id.exceptions import KoopmanError, SettingError, UnknownNameError
+from koopman_id.settings import parameter
+
+__all__ = ["declare", "on_change", "overrides", "parameter"]
 
 Settings = TypeVar("Settings")
 
@@ -31,11 +34,6 @@ _TYPES: dict[Any, tuple[Parameter.Type, str]] = {
     tuple[float, ...]: (Parameter.Type.DOUBLE_ARRAY, "a list of numbers"),
     tuple[str, ...]: (Parameter.Type.STRING_ARRAY, "a list of names (quote y, n, on and off)"),
 }
-
-
-def parameter(default: Any, description: str, **limits: Sequence[Any]) -> Any:
-    """A dataclass field that `declare` understands; `limits` is `range=` or `choices=`."""
-    return dataclasses.field(default=default, metadata={"description": description, **limits})
 
 
 def declare(node: Node, settings: type[Settings], *, read_only: bool = True) -> Settings:

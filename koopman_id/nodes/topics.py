@@ -1,7 +1,6 @@
 """The measurement and command topics, as every node uses them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -13,25 +12,10 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
-from koopman_id.measurements import Assembler, Measurement
-from koopman_id.nodes.parameters import parameter
+from koopman_id.measurements import Assembler, Measurement, MeasurementSettings
 
 MEASUREMENT_TYPES = {"joint_states": JointState, "outputs": Signal}
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
-
-@dataclass(frozen=True)
-class MeasurementSettings:
-    """The parameters of every node that reads measurements."""
-
-    measurement: str = parameter(
-        "joint_states",
-        "The topic to measure from: joint_states (JointState) or outputs (Signal).",
-        choices=tuple(MEASUREMENT_TYPES),
-    )
-    lockstep: bool = parameter(
-        False, "The plant waits for one command per measurement, so no message may be lost."
-    )
 
 
 class MeasurementSubscription:
@@ -70,6 +54,11 @@ class MeasurementSubscription:
             QoSProfile(depth=depth, reliability=reliability),
             callback_group=group,
         )
+
+    def want(self, names: Sequence[str]) -> None:
+        """From now on, measure these signals."""
+        if tuple(names) != self.assembler.names:
+            self.assembler, self._last_stamp = Assembler(names), None
 
     def lack(self) -> str:
         """Why no measurement comes, for a log."""

@@ -1,0 +1,1 @@
+"""The ROS nodes that control, publish a reference, and draw both for rviz."""

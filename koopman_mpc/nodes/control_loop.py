@@ -1,0 +1,205 @@
+"""The thread that turns measurements into commands, and the lock that guards it."""
+
+import threading
+import time
+from collections import deque
+
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray
+
+from koopman_id.exceptions import ModelError
+from koopman_id.measurements import Measurement
+from koopman_id.nodes.topics import flush, is_heard
+from koopman_mpc.nodes.inbox import Inbox
+from koopman_mpc.nodes.reporter import Reporter
+from koopman_mpc.supervision.decision import Decision
+from koopman_mpc.supervision.settings import NodeSettings
+from koopman_mpc.supervision.setup import Setup
+from koopman_mpc.supervision.supervisor import Supervisor
+from koopman_mpc.supervision.trajectory import Trajectory
+
+_POLL = 0.05  # Seconds between looks at whether a lockstep run can begin.
+
+
+class ControlLoop:
+    """Any thread may call any method. Slow work is done before the lock is taken.
+
+    Attributes:
+        setup: What the present controller was built from; None if there is none.
+    """
+
+    def __init__(self, node: Node, settings: NodeSettings) -> None:
+        self.setup: Setup | None = None
+        self._node, self._settings, self._clock = node, settings, node.get_clock()
+        self._commands = node.create_publisher(Float64MultiArray, "command", 10)
+        self._message = Float64MultiArray()
+        self._reporter = Reporter(node)
+        self._inbox = Inbox(node, settings)
+        self._lock = threading.Lock()
+        self._supervisor: Supervisor | None = None
+        self._described = ""
+        self._active = self._closed = self._has_reference = False
+        self._unanswered: deque[Measurement] = deque(maxlen=1)
+        self._stamp = self._late = 0
+        self._expiry = 0.0
+        self._crash: Exception | None = None
+        self._crashed = node.create_guard_condition(self._raise_crash)
+        self._thread = threading.Thread(target=self._run, name="control", daemon=True)
+        self._thread.start()
+
+    def load(self, setup: Setup, trajectory: Trajectory | None = None) -> None:
+        """Change the controller, the trajectory or both between steps, or raise and keep all."""
+        controller = None if setup is self.setup else setup.build()
+        described = setup.describe(controller) if controller else self._described
+        with self._lock:
+            if self._supervisor is None:
+                assert controller is not None
+                warn = self._reporter.warn
+                self._supervisor = Supervisor(controller, self._settings.stale_after, warn)
+            elif trajectory is not None:
+                self._supervisor.follow(trajectory, controller)
+                self._has_reference = True
+            elif controller is not None:
+                self._check_inputs(setup)
+                self._supervisor.replace(controller)
+            if self.setup and self.setup.model.output_names != setup.model.output_names:
+                self._unanswered.clear()
+            self.setup, self._described = setup, described
+            self._inbox.want(setup.model.output_names)
+
+    def unload(self) -> None:
+        """Drop the controller and its trajectory. The loop must be inactive."""
+        with self._lock:
+            self.setup = self._supervisor = None
+            self._has_reference, self._late = False, 0
+            self._unanswered.clear()
+
+    def activate(self) -> None:
+        """Answer measurements from now on."""
+        self._active = True
+
+    def deactivate(self, reason: str) -> None:
+        """Send the safe command, if the robot has been commanded, and then nothing more."""
+        self._active = False  # First, so that a busy loop cannot keep the lock from us.
+        with self._lock:
+            if self._supervisor is not None:
+                self._send(self._supervisor.release(reason))
+
+    def now(self) -> int:
+        """The time in nanoseconds by the clock that trajectories go by."""
+        return self._stamp if self._settings.lockstep else self._clock.now().nanoseconds
+
+    def diagnose(self, rejection: str) -> None:
+        """Publish what has happened since the last call, and why a reference was rejected."""
+        with self._lock:
+            waiting = self._active and self._supervisor and not self._supervisor.engaged
+            idle = self._why_idle()
+            self._reporter.diagnose(self._reporter.health.report(idle, rejection))
+            if waiting:
+                self._reporter.warn(idle)
+
+    def close(self) -> None:
+        """End the thread, and see the last command delivered. The loop must be inactive."""
+        self._closed = True
+        self._inbox.wake()
+        self._thread.join()
+        self._inbox.close()
+        flush(self._commands)
+        flush(self._reporter.status, 0.1)
+
+    def _run(self) -> None:
+        try:
+            while not self._closed:
+                self._inbox.wait(self._time_to_wait())
+                with self._lock:
+                    self._turn()
+        except Exception as error:
+            self._crash = error
+            self._crashed.trigger()
+            self.deactivate(f"the control loop failed: {error}")
+
+    def _raise_crash(self) -> None:
+        assert self._crash is not None
+        raise self._crash
+
+    def _time_to_wait(self) -> float:
+        supervisor = self._supervisor
+        if self._settings.lockstep or supervisor is None or not supervisor.engaged:
+            return _POLL
+        return self._expiry - time.monotonic()
+
+    def _turn(self) -> None:
+        measurements, supervisor = self._inbox.take(), self._supervisor
+        if supervisor is None:
+            return
+        if self._settings.lockstep:
+            self._turn_in_lockstep(supervisor, measurements)
+        elif self._active:
+            if measurements:
+                self._answer(supervisor, measurements[-1])
+            if supervisor.engaged and time.monotonic() >= self._expiry:
+                self._expiry = time.monotonic() + supervisor.controller.model.sample_time
+                self._send(supervisor.stop("the measurements are stale"))
+                self._reporter.warn(f"no fresh measurement: {self._inbox.lack()}")
+
+    def _answer(self, supervisor: Supervisor, newest: Measurement) -> None:
+        taken, now = time.monotonic(), self._clock.now().nanoseconds
+        if not self._settings.use_stamps:
+            newest = newest._replace(stamp=now)
+        if decision := supervisor.measure(newest, (now - newest.stamp) / 1e9):
+            self._expiry = taken + supervisor.patience
+            self._send(decision)
+
+    def _turn_in_lockstep(self, supervisor: Supervisor, measurements: list[Measurement]) -> None:
+        if measurements:
+            self._stamp = measurements[-1].stamp
+        if not supervisor.engaged:
+            self._unanswered.extend(measurements)
+            if not (self._active and self._has_reference and self._is_heard()):
+                return
+            measurements = [self._unanswered.pop()] if self._unanswered else []
+        for measurement in measurements:
+            if decision := supervisor.measure(measurement):
+                self._send(decision)
+            elif supervisor.engaged:  # A plant that steps faster than the model waits all the same.
+                self._commands.publish(self._message)
+
+    def _is_heard(self) -> bool:
+        """A command that is lost would halt a lockstep run, and a status would spoil its record."""
+        status = self._reporter.status
+        listening = status.get_subscription_count() >= self._node.count_subscribers(
+            status.topic_name
+        )
+        return listening and is_heard(self._node, self._commands)
+
+    def _send(self, decision: Decision | None) -> None:
+        if decision is None or self._supervisor is None:
+            return
+        self._message.data = decision.command.tolist()
+        self._commands.publish(self._message)
+        seconds = 0.0
+        if decision.step is not None:
+            waited = (time.time_ns() - self._inbox.arrived) / 1e9
+            timed = self._inbox.arrived and not (self._settings.lockstep and decision.reset)
+            seconds = max(decision.step.seconds, waited if timed else 0.0)
+        if not self._settings.lockstep:
+            self._late += seconds > decision.controller.model.sample_time
+        self._reporter.report(
+            decision, seconds, self._late + self._supervisor.skipped, self._described
+        )
+
+    def _check_inputs(self, setup: Setup) -> None:
+        if self._active and self.setup and setup.model.input_names != self.setup.model.input_names:
+            raise ModelError(
+                f"the new model's inputs are {', '.join(setup.model.input_names)}, but the robot "
+                f"is receiving {', '.join(self.setup.model.input_names)}; deactivate first"
+            )
+
+    def _why_idle(self) -> str:
+        if not self._active:
+            return "inactive" if self._supervisor else "unconfigured"
+        if not self._unanswered:
+            return f"waiting for a fresh measurement: {self._inbox.lack()}"
+        return (
+            f"waiting for {'a subscriber of the command' if self._has_reference else 'a reference'}"
+        )

@@ -1,0 +1,147 @@
+"""`koopman_mpc controller`: the lifecycle, parameters and reference around the control loop."""
+
+import sys
+from dataclasses import replace
+from typing import Any, NoReturn
+
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from trajectory_msgs.msg import JointTrajectory
+
+from koopman_id.exceptions import KoopmanError, ModelError
+from koopman_id.model import Model
+from koopman_id.model_file import PREFIX, load_model, model_from_parameters
+from koopman_id.nodes.parameters import declare, on_change, overrides
+from koopman_id.nodes.run import on_stop, run
+from koopman_mpc.nodes.control_loop import ControlLoop
+from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
+from koopman_mpc.problem import Problem
+from koopman_mpc.realtime import realtime
+from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
+from koopman_mpc.supervision.setup import Setup
+
+# Seconds. A step gives up the interpreter lock many times, and by default would wait 5 ms for it
+# each time while the main thread builds a new controller.
+_SWITCH_INTERVAL = 1e-4
+_SHUTDOWN = "the controller is shutting down"
+
+
+class ControllerNode(LifecycleNode):
+    """Configuring loads the model, and only the active node commands."""
+
+    def __init__(self) -> None:
+        super().__init__("controller")
+        self._settings = declare(self, NodeSettings)
+        self._choice = declare(self, ModelSettings, read_only=False)
+        self._problem = declare(self, Problem, read_only=False)
+        on_change(self, [ModelSettings, Problem], self._change)
+        self._early_reference: JointTrajectory | None = None
+        self._rejection = ""
+        self._loop = ControlLoop(self, self._settings)
+        on_stop(lambda: self._loop.deactivate(_SHUTDOWN))
+        if self._settings.autostart:
+            self._start_by_itself()
+        ReferenceSubscription(self, self._follow)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(1.0, lambda: self._loop.diagnose(self._rejection), clock=steady)
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        try:
+            self._load()
+        except KoopmanError as error:
+            self.get_logger().error(f"cannot configure: {error}")
+            return TransitionCallbackReturn.FAILURE
+        if early := self._early_reference:
+            self._early_reference = None
+            self._follow(early)
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._loop.activate()
+        self.get_logger().info("active")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._loop.deactivate("the controller was deactivated")
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._loop.unload()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._loop.deactivate(_SHUTDOWN)
+        return self.on_cleanup(state)
+
+    on_error = on_shutdown
+
+    def destroy_node(self) -> None:
+        self._loop.deactivate(_SHUTDOWN)
+        self._loop.close()
+        super().destroy_node()
+
+    def _start_by_itself(self) -> None:
+        try:
+            self._load()  # Outside the transition, which would swallow the error.
+        except KoopmanError:
+            self.destroy_node()
+            raise
+        self.trigger_configure()
+        self.trigger_activate()
+
+    def _load(self) -> None:
+        if self._loop.setup is not None:
+            return
+        model, choice = self._read_model(), self._choice
+        real_time = not self._settings.lockstep
+        self._loop.load(Setup(model, choice.model, choice.controller, self._problem, real_time))
+        self.get_logger().info(
+            f"loaded a {model.kind} model that steps every {model.sample_time:g} s; "
+            f"commands are {', '.join(model.input_names)}"
+        )
+
+    def _read_model(self) -> Model:
+        if self._choice.model:
+            return load_model(self._choice.model)
+        given = overrides(self)
+        if not any(name.startswith(PREFIX) for name in given):
+            raise ModelError(
+                "there is no model; set the parameter model to a file made by koopman fit, or "
+                "give that file with --params-file"
+            )
+        return model_from_parameters(given, origin="the model in the parameter file")
+
+    def _change(self, values: dict[str, Any]) -> None:
+        chosen = {name: values[name] for name in ("model", "controller") if name in values}
+        problem = replace(self._problem, **{k: v for k, v in values.items() if k not in chosen})
+        if self._loop.setup is not None:
+            self._loop.load(self._loop.setup.changed(values))
+        self._choice, self._problem = replace(self._choice, **chosen), problem
+        self.get_logger().info(f"changed {', '.join(values)}")
+
+    def _follow(self, message: JointTrajectory) -> None:
+        if (setup := self._loop.setup) is None:
+            self._early_reference = message
+            return
+        checksum = 0
+        try:
+            trajectory = to_trajectory(message)
+            checksum = trajectory.checksum
+            trajectory = trajectory.accepted(setup.model.output_names, self._loop.now())
+            reference = trajectory.reference
+            self._loop.load(setup.following(reference.names), trajectory)
+        except KoopmanError as error:
+            self._rejection = f"{checksum}: {error}"
+            self.get_logger().error(f"rejected a reference: {error}")
+            return
+        self._rejection = ""
+        self.get_logger().info(
+            f"accepted a reference of {reference.duration:g} s for {', '.join(reference.names)}"
+        )
+
+
+def main() -> NoReturn:
+    """The executable."""
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    with realtime():
+        run(ControllerNode)

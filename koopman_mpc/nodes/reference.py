@@ -1,0 +1,92 @@
+"""`koopman_mpc reference`: publishes a trajectory, and says how well it was followed."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+from diagnostic_msgs.msg import DiagnosticArray
+from koopman_control.msg import ControllerStatus
+from rclpy.node import Node
+from trajectory_msgs.msg import JointTrajectory
+
+from koopman_id.exceptions import DataError
+from koopman_id.nodes.parameters import declare, parameter
+from koopman_id.nodes.run import run
+from koopman_id.nodes.topics import LATCHED
+from koopman_mpc.nodes.references import TOPIC, to_message, to_trajectory
+from koopman_mpc.reference import Reference, load_reference
+from koopman_mpc.supervision.health import REJECTED
+from koopman_mpc.supervision.progress import Progress
+
+
+@dataclass(frozen=True)
+class ReferenceSettings:
+    """The reference node's parameters."""
+
+    reference: str = parameter(
+        "block_m", "block_m, or a CSV file with the column t and one per tracked output."
+    )
+    exit_when_done: bool = parameter(
+        False, "Exit at the reference's end: 0 if it was reached, 1 if given up, 2 if rejected."
+    )
+    log: str = parameter("", "A CSV file for the run: outputs, commands and reference.")
+
+
+class ReferenceNode(Node):
+    """The trajectory is latched and unstamped, so a controller starts it whenever it is ready."""
+
+    def __init__(self) -> None:
+        super().__init__("reference")
+        self._settings = declare(self, ReferenceSettings)
+        message = to_message(_from_zero(load_reference(self._settings.reference)))
+        self._trajectory = to_trajectory(message)
+        self._progress: Progress | None = Progress(self._trajectory)
+        # First, so that a controller which has the trajectory also knows who awaits its status.
+        status = self.create_subscription(ControllerStatus, "controller/status", self._watch, 1000)
+        self._controller = status.topic_name.removesuffix("/status")
+        if self._settings.exit_when_done:
+            self.create_subscription(DiagnosticArray, "/diagnostics", self._look_for_rejection, 10)
+        self.create_publisher(JointTrajectory, TOPIC, LATCHED).publish(message)
+        self.get_logger().info(
+            f"published {self._settings.reference}: {self._trajectory.reference.duration:g} s "
+            f"for {', '.join(message.joint_names)}"
+        )
+
+    def destroy_node(self) -> None:
+        try:
+            self._conclude("stopped")
+        finally:
+            super().destroy_node()
+
+    def _watch(self, status: ControllerStatus) -> None:
+        if (progress := self._progress) is None:
+            return
+        progress.add(status)
+        if progress.finished or progress.abandoned:
+            self._conclude("done" if progress.finished else "the controller gave up this reference")
+            if self._settings.exit_when_done:
+                raise SystemExit(0 if progress.finished else 1)
+
+    def _conclude(self, outcome: str) -> None:
+        progress, self._progress = self._progress, None
+        if progress is not None:
+            self.get_logger().info(f"{outcome}: {progress.summary()}")
+            if self._settings.log:
+                progress.write(self._settings.log)
+
+    def _look_for_rejection(self, diagnostics: DiagnosticArray) -> None:
+        for status in diagnostics.status:
+            values = {pair.key: pair.value for pair in status.values}
+            checksum, _, reason = values.get(REJECTED, "").partition(": ")
+            if status.name == self._controller and checksum == str(self._trajectory.checksum):
+                raise DataError(f"the controller rejected {self._settings.reference}: {reason}")
+
+
+def _from_zero(reference: Reference) -> Reference:
+    """A file's first point holds from time zero, as it does for `koopman track`."""
+    times = [0.0, *reference.times[reference.times > 0]]
+    return Reference(reference.names, times, reference.sample(times))
+
+
+def main() -> NoReturn:
+    """The executable."""
+    run(ReferenceNode)

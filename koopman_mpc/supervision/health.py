@@ -1,0 +1,85 @@
+"""The controller's last second in a few words and numbers, for /diagnostics."""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from koopman_mpc.controller import Status
+from koopman_mpc.supervision.decision import Decision, State
+
+REJECTED = "rejected reference"
+
+
+class Level(IntEnum):
+    """Numbered as in DiagnosticStatus."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+class Report(NamedTuple):
+    """One DiagnosticStatus."""
+
+    level: Level
+    message: str
+    values: dict[str, str]
+
+
+class Health:
+    """Gathers the worst of each period, so that a short fault shows in a slow report."""
+
+    def __init__(self) -> None:
+        self._missed = 0
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._state: State | None = None
+        self._solver: Status | None = None
+        self._fault, self._error, self._longest, self._violation = "", math.nan, 0.0, 0.0
+        self._concerns: set[str] = set()
+        self._outside: set[str] = set()
+
+    def record(self, decision: Decision, error: float, seconds: float, missed: int) -> None:
+        """Take in one command, its tracking error and step time, and the missed deadlines."""
+        self._state = decision.state
+        if decision.state is State.SAFE:
+            self._fault = decision.reason
+        if missed > self._missed:
+            self._concerns.add("missed a deadline")
+        self._missed = missed
+        if step := decision.step:
+            self._error, self._longest = error, max(self._longest, seconds)
+            self._solver = max(self._solver or Status.OK, step.status)
+            self._violation = max(self._violation, step.violation)
+            self._outside.update(step.out_of_range)
+
+    def report(self, idle: str, rejection: str = "") -> Report:
+        """What happened since the last report.
+
+        Args:
+            idle: The message if nothing was commanded.
+            rejection: The checksum of the latest reference and what is wrong with it, if anything.
+        """
+        concerns = sorted(self._concerns)
+        concerns += ["a solve gave no plan"] * bool(self._solver)
+        concerns += ["outside the training range"] * bool(self._outside)
+        concerns += ["beyond an output bound"] * (self._violation > 0)
+        if self._fault:
+            level, message = Level.ERROR, f"sent the safe command: {self._fault}"
+        elif self._state is None:
+            level, message = Level.WARN, idle
+        else:
+            level = Level.WARN if concerns else Level.OK
+            message = "; ".join([self._state.name.lower(), *concerns])
+        values = {
+            "tracking error": f"{self._error:.6g}",
+            "longest step time (s)": f"{self._longest:.6f}",
+            "missed deadlines": str(self._missed),
+            "solver": "idle" if self._solver is None else self._solver.name.lower(),
+            "outside the training range": ", ".join(sorted(self._outside)) or "none",
+            "output bound violation": f"{self._violation:.6g}",
+            REJECTED: rejection or "none",
+        }
+        self._start_afresh()
+        return Report(level, message, values)

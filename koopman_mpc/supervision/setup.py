@@ -1,0 +1,80 @@
+"""What a running controller is built from, so that any part can be changed and the rest kept."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from koopman_id.exceptions import SettingError
+from koopman_id.model import Model
+from koopman_id.model_file import load_model
+from koopman_mpc.controller import Controller
+from koopman_mpc.problem import Problem
+from koopman_mpc.supervision.trajectory import as_outputs
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A model, a method and a problem.
+
+    Attributes:
+        path: The model's file; empty if it came as parameters.
+        referenced: The outputs that the latest reference names. They are the ones tracked, unless
+            the problem names its own.
+        real_time: Makes one sample time the deadline of a problem that has none.
+        revision: How many changes have led to this setup.
+    """
+
+    model: Model
+    path: str
+    method: str
+    problem: Problem
+    real_time: bool
+    referenced: tuple[str, ...] = ()
+    revision: int = 0
+
+    def changed(self, parameters: Mapping[str, Any]) -> "Setup":
+        """With new values for `model` (a path, read anew), `controller` or a problem's fields."""
+        rest = dict(parameters)
+        path = rest.pop("model", None)
+        if path == "":
+            raise SettingError("model must be the path of a model file")
+        model = load_model(path) if path else self.model
+        method = rest.pop("controller", self.method)
+        return replace(
+            self,
+            model=model,
+            path=path or self.path,
+            method=method,
+            problem=replace(self.problem, **rest),
+            referenced=self.referenced if set(self.referenced) <= set(model.output_names) else (),
+            revision=self.revision + 1,
+        )
+
+    def following(self, names: tuple[str, ...]) -> "Setup":
+        """The setup for a reference of these outputs: this very one, if it will do."""
+        if self.problem.tracked or names == self.referenced:
+            return self
+        return replace(self, referenced=names, revision=self.revision + 1)
+
+    def build(self) -> Controller:
+        """A new controller, which can take seconds."""
+        problem, outputs = self.problem, self.model.output_names
+        problem = replace(
+            problem,
+            tracked=as_outputs(problem.tracked or self.referenced, outputs),
+            bounded_outputs=as_outputs(problem.bounded_outputs, outputs),
+            deadline=problem.deadline or self.model.sample_time * self.real_time,
+        )
+        return Controller(self.model, problem, self.method)
+
+    def describe(self, controller: Controller) -> str:
+        """As JSON, all that it takes to build that controller again."""
+        return json.dumps(
+            {
+                "revision": self.revision,
+                "model": self.path,
+                "controller": controller.method,
+                "problem": asdict(controller.problem),
+            }
+        )

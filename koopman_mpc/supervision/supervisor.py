@@ -1,0 +1,188 @@
+"""What to command on each event. It reads no clock, so the same events give the same commands."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from koopman_id.arrays import Array
+from koopman_id.episodes import indices_of
+from koopman_id.exceptions import DataError
+from koopman_id.measurements import Measurement
+from koopman_mpc.controller import COASTING_STEPS, Controller, Status
+from koopman_mpc.supervision.decision import Decision, Goal, State
+from koopman_mpc.supervision.pacing import Pacer
+from koopman_mpc.supervision.trajectory import Trajectory
+
+
+class Supervisor:
+    """Keeps a controller from acting on anything but fresh, finite measurements at its own rate.
+
+    A method that returns None has nothing to send. No fault sends anything before the first
+    measurement has been acted on, since until then the robot is not ours.
+
+    Args:
+        stale_after: Sample periods for which a measurement counts as fresh.
+        warn: Is told of what is ignored or dropped.
+
+    Attributes:
+        engaged: Whether it has commanded the robot and not released it since.
+        skipped: Periods so far for which no measurement was acted on.
+    """
+
+    def __init__(
+        self,
+        controller: Controller,
+        stale_after: float = 2.5,
+        warn: Callable[[str], object] = lambda _: None,
+    ) -> None:
+        self.engaged, self.skipped = False, 0
+        self._stale_after, self._warn = stale_after, warn
+        self._trajectory: Trajectory | None = None
+        self._begun = False
+        self._stamp: int | None = None
+        self._failures = 0
+        self._reset_due = True
+        self._command: Array | None = None
+        self._place: Array | None = None
+        self._pacer = Pacer(controller.model.sample_time * 1e9)
+        self._adopt(controller)
+
+    @property
+    def patience(self) -> float:
+        """Seconds after which a measurement is stale."""
+        return self._stale_after * self.controller.model.sample_time
+
+    def measure(self, measurement: Measurement, age: float = 0.0) -> Decision | None:
+        """Answer a measurement that is due, and was taken `age` seconds ago."""
+        stamp = measurement.stamp
+        if age > self.patience:
+            self._warn(
+                f"ignoring a measurement stamped {age:.3f} s ago; if the clocks disagree, "
+                "synchronize them, or set use_sim_time, or set use_stamps to false"
+            )
+            return None
+        if self._stamp is not None and stamp <= self._stamp:
+            return self._out_of_order(stamp, (self._stamp - stamp) / 1e9)
+        self._stamp = stamp
+        periods = self._pacer.periods(stamp)
+        if periods == 0:
+            return None
+        if self.engaged and periods > 1:
+            self.skipped += periods - 1
+            self._warn(f"{periods} sample periods passed between two measurements")
+            if periods > self._stale_after:
+                self._forget(self._command)
+        return self.act(measurement)
+
+    def act(self, measurement: Measurement) -> Decision | None:
+        """Answer a measurement, whatever its stamp."""
+        stamp, values = measurement
+        if not all(map(math.isfinite, values.tolist())):
+            return self._refuse(measurement)
+        reset, last = self._reset_due, self._command if self._reset_due else None
+        if reset:
+            self.controller.reset(last)
+        goal, window = self._aim(stamp, values)
+        step = self.controller.step(values, window)
+        self.engaged, self._reset_due, self._command = True, False, step.command
+        self._failures = 0 if step.status is Status.OK else self._failures + 1
+        state, reason = State.TRACKING if goal.checksum else State.HOLDING, ""
+        command = step.command
+        if self._failures > COASTING_STEPS:
+            trouble = "being late" if step.status is Status.LATE else "failing"
+            state, reason, command = State.SAFE, f"solves keep {trouble}", self._go_safe()
+        return Decision(
+            command, state, stamp, self.controller, reason, values, goal, step, reset, last
+        )
+
+    def stop(self, reason: str) -> Decision | None:
+        """The safe command. The next good measurement resumes control, with no history."""
+        if not self.engaged:
+            return None
+        return Decision(self._go_safe(), State.SAFE, self._stamp or 0, self.controller, reason)
+
+    def release(self, reason: str) -> Decision | None:
+        """The safe command, after which the robot may be anyone's and a begun trajectory ends."""
+        decision = self.stop(reason)
+        if self._begun:
+            self._trajectory, self._begun = None, False
+        self.engaged, self._stamp, self._failures = False, None, 0
+        self._pacer.restart()
+        self._forget(None)
+        return decision
+
+    def follow(self, trajectory: Trajectory, controller: Controller | None = None) -> None:
+        """Begin an accepted trajectory at the next step, with a new controller if it needs one."""
+        self._trajectory = trajectory.tracking((controller or self.controller).tracked)
+        self._begun = False
+        if controller is not None:
+            self.replace(controller)
+
+    def replace(self, controller: Controller) -> None:
+        """Hand over to a controller with other settings or another model of the same inputs."""
+        old = self.controller
+        if self.engaged:
+            controller.continue_from(old)
+        self._adopt(controller)
+        if controller.model.sample_time != old.model.sample_time:
+            self._pacer, self._reset_due = Pacer(controller.model.sample_time * 1e9), True
+        if controller.tracked != old.tracked:
+            self._place = None
+        if self._trajectory is not None:
+            try:
+                self._trajectory = self._trajectory.tracking(controller.tracked)
+            except DataError as error:
+                self._drop_trajectory(str(error))
+
+    def _adopt(self, controller: Controller) -> None:
+        self.controller = controller
+        self._tracked = indices_of(controller.tracked, controller.model.output_names, "output")
+        self._offsets = np.r_[0.0, controller.reference_offsets]
+
+    def _aim(self, stamp: int, values: Array) -> tuple[Goal, Array]:
+        """The present target, and the reference over the horizon."""
+        if self._trajectory is None:
+            if self._place is None:
+                self._place = values[self._tracked]
+            return Goal(self._place), self._place
+        began, self._begun, self._place = not self._begun, True, None
+        if began:
+            self._trajectory = self._trajectory.begun(stamp, values[self._tracked])
+        time = self._trajectory.time_at(stamp)
+        rows = self._trajectory.reference.sample(time + self._offsets)
+        return Goal(rows[0], self._trajectory.checksum, time, began), rows[1:]
+
+    def _refuse(self, measurement: Measurement) -> Decision | None:
+        names = np.array(self.controller.model.output_names)[~np.isfinite(measurement.values)]
+        reason = f"the measurement of {', '.join(names)} is not finite"
+        if decision := self.stop(reason):
+            return decision._replace(stamp=measurement.stamp, measurement=measurement.values)
+        self._warn(reason)
+        return None
+
+    def _out_of_order(self, stamp: int, seconds_back: float) -> Decision | None:
+        if seconds_back <= self.patience:
+            self._warn("ignoring a measurement whose stamp is no newer than the one before")
+            return None
+        reason = f"the clock jumped back by {seconds_back:.3f} s"
+        if self._trajectory is not None and self._trajectory.start is not None:
+            self._drop_trajectory(reason)
+        self._stamp = stamp
+        self._pacer.restart()
+        self._pacer.periods(stamp)
+        return self.stop(reason)
+
+    def _drop_trajectory(self, reason: str) -> None:
+        self._warn(f"dropped the reference, as {reason}")
+        self._trajectory, self._begun = None, False
+
+    def _go_safe(self) -> Array:
+        command = self.controller.safe_command()
+        self.controller.reset(command)
+        self._forget(command)
+        return command
+
+    def _forget(self, command: Array | None) -> None:
+        """Start the next step afresh, from what the robot is receiving and where it then is."""
+        self._reset_due, self._command, self._place = True, command, None

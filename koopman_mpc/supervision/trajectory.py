@@ -1,0 +1,84 @@
+"""A reference as it arrives in a JointTrajectory: checked, named as in the model, and timed."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from koopman_id.arrays import Array
+from koopman_id.exceptions import DataError, UnknownNameError
+from koopman_mpc.reference import Reference
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """A reference with a start.
+
+    Attributes:
+        start: The stamp of its time zero in nanoseconds; None is the first measurement acted on.
+        checksum: Tells it from other trajectories in a status or a bag; never 0.
+    """
+
+    reference: Reference
+    start: int | None
+    checksum: int
+
+    @classmethod
+    def from_points(
+        cls, stamp: int, names: Sequence[str], times: Sequence[int], rows: Sequence[Sequence[float]]
+    ) -> "Trajectory":
+        """From a message's stamp, names, and points' times (nanoseconds) and positions."""
+        if not names or not times:
+            raise DataError(f"it has no {'points' if names else 'joint_names'}")
+        if len(set(names)) < len(names):
+            raise DataError(f"a name comes twice in {', '.join(names)}")
+        for number, row in enumerate(rows, 1):
+            if len(row) != len(names):
+                raise DataError(f"point {number} has {len(row)} positions for {len(names)} names")
+        if times[0] < 0:
+            raise DataError("the first point's time_from_start is negative")
+        reference = Reference(names, np.array(times) / 1e9, rows)
+        numbers = np.c_[reference.times, reference.values].astype("<f8").tobytes()
+        checksum = zlib.crc32(f"{stamp} {' '.join(names)}".encode() + numbers)
+        return cls(reference, stamp or None, checksum or 1)
+
+    def accepted(self, output_names: Sequence[str], now: int) -> "Trajectory":
+        """With the model's names in the model's order, unless it cannot be followed at `now`."""
+        if self.start is not None and (ago := self.time_at(now) - self.reference.duration) > 0:
+            raise DataError(f"it ended {ago:.3f} s ago; a stamp of zero means now")
+        names = as_outputs(self.reference.names, output_names)
+        renamed = Reference(names, self.reference.times, self.reference.values)
+        ordered = [name for name in output_names if name in names]
+        return replace(self, reference=renamed.select(ordered))
+
+    def tracking(self, tracked: Sequence[str]) -> "Trajectory":
+        """With just these columns, all of which it must have."""
+        if lacking := [name for name in tracked if name not in self.reference.names]:
+            raise DataError(f"it has no positions for the tracked {', '.join(lacking)}")
+        return replace(self, reference=self.reference.select(tracked))
+
+    def begun(self, stamp: int, position: Array) -> "Trajectory":
+        """From this measurement on. A straight line leads to a first point that lies ahead."""
+        started = replace(self, start=stamp) if self.start is None else self
+        time, old = started.time_at(stamp), self.reference
+        if time >= old.times[0]:
+            return started
+        led_in = Reference(old.names, np.r_[time, old.times], np.vstack([position, old.values]))
+        return replace(started, reference=led_in)
+
+    def time_at(self, stamp: int) -> float:
+        """Seconds from its start."""
+        return 0.0 if self.start is None else (stamp - self.start) / 1e9
+
+
+def as_outputs(names: Sequence[str], output_names: Sequence[str]) -> tuple[str, ...]:
+    """The model's spelling of each name: `JOINT` and `JOINT.position` are the same signal."""
+    spelt = []
+    for name in names:
+        spellings = (name, f"{name}.position", name.removesuffix(".position"))
+        known = [spelling for spelling in spellings if spelling in output_names]
+        if not known:
+            raise UnknownNameError("output", name, output_names)
+        spelt.append(known[0])
+    return tuple(spelt)
