@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from koopman_id.auto import auto_fit
     from koopman_id.continuous import to_continuous
     from koopman_id.data_file import write_data
     from koopman_id.dictionaries import (
@@ -44,6 +45,7 @@ __all__ = [
     "SettingError",
     "Trigonometric",
     "Velocities",
+    "auto_fit",
     "find_realization",
     "fit",
     "load_model",
@@ -53,30 +55,28 @@ __all__ = [
     "write_data",
 ]
 
-# Searched in this order for a public name: the light modules first.
-_MODULES = (
-    "exceptions",
-    "episodes",
-    "excitation",
-    "data_file",
-    "readers",
-    "model",
-    "model_file",
-    "validation",
-    "dictionaries",
-    "edmd",
-    "logarithm",
-    "continuous",
-    "theorem",
-)
+_NAMES_BY_MODULE = {
+    "auto": "auto_fit",
+    "continuous": "to_continuous",
+    "data_file": "write_data",
+    "dictionaries": "Functions Monomials RadialBasis RandomFourier Trigonometric Velocities",
+    "edmd": "fit",
+    "episodes": "Dataset Episode",
+    "exceptions": "DataError KoopmanError ModelError SettingError",
+    "excitation": "Excitation",
+    "logarithm": "NoLogarithmError",
+    "model": "Model",
+    "model_file": "load_model",
+    "readers": "read_data",
+    "theorem": "find_realization",
+    "validation": "validate",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in _MODULES:
-            if value := getattr(import_module(f"{__name__}.{module}"), name, None):
-                globals()[name] = value
-                return value
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names.split():
+            return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,6 +1,6 @@
 """The basis functions of one realization: data to moments, and coefficients to a model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import casadi
 import numpy as np
@@ -81,7 +81,7 @@ class Basis:
         if self.kind == "linear":
             result[functions:] = scaled
         elif self.kind == "bilinear":
-            products = result[functions:].reshape(len(scaled), functions, -1)
+            products = result[functions:].reshape(len(scaled), *lifted.shape)
             np.multiply(scaled[:, None], result[:functions], out=products)
         return result
 
@@ -91,25 +91,24 @@ class Basis:
         With `outputs_only` the targets are just the outputs' increments, which is all that
         a model that relifts needs.
         """
-        n = len(self.embedding.output_names)
         outputs_only |= self.kind == "nonlinear"
-        gram = np.zeros((self.size, self.size))
-        cross = np.zeros((self.size, n if outputs_only else len(self.names)))
-        with np.errstate(all="ignore"):
-            for block in _blocks(starts):
-                lifted = self.tape(self._points(block))
-                regressors = self.regressors(lifted, self.rows.acting(block))
-                if outputs_only:
-                    change = self.rows.outputs[block + 1] - self.rows.outputs[block]
-                    targets = (change / self._output_scale).T
-                else:
-                    targets = self.tape(self._points(block + 1)) - lifted
-                gram += regressors @ regressors.T
-                cross += regressors @ targets.T
-        if not (np.isfinite(gram).all() and np.isfinite(cross).all()):
-            culprit = self.names[int(np.argmin(np.isfinite(np.diag(gram)))) % len(self.names)]
-            raise DataError(f"the dictionary is not finite on this data; check {culprit!r}")
-        return Moments(gram, cross)
+        return self._accumulate(starts, self._output_changes if outputs_only else self._changes)
+
+    def complete(self, output_rows: Array, ridge: float) -> Array:
+        """Coefficients for all of z that agree with these for the outputs alone."""
+        if self.kind == "nonlinear":
+            return output_rows
+        n = len(output_rows)
+
+        def predicted_changes(rows: Indices, lifted: Array, regressors: Array) -> Array:
+            following = self._points(rows + 1)
+            change = self.output_scale[:, None] * (output_rows @ regressors)
+            following[:n] = self.rows.outputs[rows].T + change
+            return self.tape(following) - lifted
+
+        coefficients = regression.solve(self._accumulate(self.starts, predicted_changes), ridge)
+        coefficients[1 : n + 1] = output_rows
+        return coefficients
 
     def model(self, coefficients: Array, relift: bool) -> Model:
         """The realization whose increments are `coefficients @ regressors`."""
@@ -118,10 +117,10 @@ class Basis:
         matrices = {k: np.zeros(shape) for k, shape in matrix_shapes(self.kind, n, m, size).items()}
         A, B, H, C = (matrices[name] for name in "ABHC")
         C[:, 0] = self.scaling.outputs.offset if self._normalize else 0
-        C[:, 1 : n + 1] = np.diag(self._output_scale)
+        C[:, 1 : n + 1] = np.diag(self.output_scale)
 
         if self.kind == "nonlinear":
-            A[:] = C + self._output_scale[:, None] * coefficients
+            A[:] = C + self.output_scale[:, None] * coefficients
         else:
             fitted = slice(1, n + 1) if len(coefficients) == n else slice(None)
             A[fitted] = coefficients[:, :size]
@@ -148,9 +147,31 @@ class Basis:
         )
 
     @property
-    def _output_scale(self) -> Array:
+    def output_scale(self) -> Array:
+        """The unit in which the outputs' increments are fitted."""
         scale = self.scaling.outputs.scale
         return scale if self._normalize else np.ones_like(scale)
+
+    def _accumulate(
+        self, starts: Indices, targets: Callable[[Indices, Array, Array], Array]
+    ) -> Moments:
+        gram, cross = np.zeros((self.size, self.size)), np.zeros(1)
+        with np.errstate(all="ignore"):
+            for block in _blocks(starts):
+                lifted = self.tape(self._points(block))
+                regressors = self.regressors(lifted, self.rows.acting(block))
+                gram += regressors @ regressors.T
+                cross = cross + regressors @ targets(block, lifted, regressors).T
+        if not (np.isfinite(gram).all() and np.isfinite(cross).all()):
+            culprit = self.names[int(np.argmin(np.isfinite(np.diag(gram)))) % len(self.names)]
+            raise DataError(f"the dictionary is not finite on this data; check {culprit!r}")
+        return Moments(gram, cross)
+
+    def _changes(self, rows: Indices, lifted: Array, _: Array) -> Array:
+        return self.tape(self._points(rows + 1)) - lifted
+
+    def _output_changes(self, rows: Indices, *_: Array) -> Array:
+        return ((self.rows.outputs[rows + 1] - self.rows.outputs[rows]) / self.output_scale).T
 
     def _points(self, rows: Indices) -> Array:
         return np.vstack([self.rows.states(rows), self.rows.acting(rows)])
@@ -168,4 +189,4 @@ class Basis:
 
 
 def _blocks(starts: Indices) -> Iterator[Indices]:
-    return (starts[first : first + BLOCK] for first in range(0, len(starts), BLOCK))
+    return (starts[first : first + BLOCK] for first in range(0, max(len(starts), 1), BLOCK))

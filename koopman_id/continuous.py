@@ -15,7 +15,7 @@ from koopman_id.episodes import Dataset
 from koopman_id.exceptions import DataError, ModelError, SettingError
 from koopman_id.koopman_matrix import KoopmanMatrix, koopman_matrix
 from koopman_id.logarithm import Spectrum, real_logarithm, spectrum
-from koopman_id.model import Model, _as_rows
+from koopman_id.model import Model, as_rows
 from koopman_id.tape import Tape
 from koopman_id.validation import SAMPLE_TIME_TOLERANCE
 
@@ -65,8 +65,8 @@ class ContinuousModel:
         step = model.sample_time if step is None else step
         if not 0 < step < math.inf:
             raise SettingError(f"the step must be positive seconds, not {step}")
-        y = _as_rows(initial_outputs, len(model.output_names), "outputs")
-        u = _as_rows(inputs, len(model.input_names), "inputs")
+        y = as_rows(initial_outputs, len(model.output_names), "outputs")
+        u = as_rows(inputs, len(model.input_names), "inputs")
         if len(y) != 1 or not (np.isfinite(y).all() and np.isfinite(u).all()):
             raise DataError("give one row of initial outputs, and only finite numbers")
 
@@ -130,7 +130,7 @@ def to_continuous(model: Model, data: Dataset) -> ContinuousModel:
         function_names=tuple(model.function_names[k] for k in kept),
         basis_names=_basis_names(model, discrete),
         generator=generator,
-        eigenvalues=np.log(spectrum(discrete.orthonormal)) / model.sample_time,
+        eigenvalues=(np.log(spectrum(discrete.orthonormal)) / model.sample_time).astype(complex),
         _tape=replace(model.tape, results=model.tape.results[kept]),
         **_realization(model, discrete, generator[: len(independent)]),
     )

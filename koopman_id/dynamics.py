@@ -63,6 +63,23 @@ def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slo
             after[i] = u[i - split] if i < split + count else x[i - count]
 
 
+@njit(cache=True, nogil=True)
+def roll_out_many(dynamics: Dynamics, starts: Array, lengths: Indices, inputs: Array) -> Array:
+    """The outputs of one run from each row of `starts`. Runs lie end to end, as their inputs do."""
+    count = dynamics.weights.shape[1]
+    outputs, states = np.empty((len(inputs), count)), np.empty((lengths.max() + 1, starts.shape[1]))
+    slots, no_drift, done = dynamics.blank.copy().reshape(1, -1), np.zeros(count), 0
+    for run, length in enumerate(lengths):
+        for i in range(starts.shape[1]):
+            states[0, i] = starts[run, i]
+        roll_out(dynamics, inputs[done : done + length], no_drift, states, slots)
+        for k in range(length):
+            for i in range(count):
+                outputs[done + k, i] = states[k + 1, i]
+        done += length
+    return outputs
+
+
 @njit(cache=True, error_model="numpy", fastmath=REORDER)
 def linearize(dynamics: Dynamics, inputs: Array, slots: Array, jacobians: Array) -> None:
     """Write d y+ / d (x, u) at each step of a roll-out into `jacobians` (steps, outputs, x + u).

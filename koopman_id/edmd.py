@@ -11,6 +11,7 @@ from koopman_id.embedding import Embedding
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import SettingError
 from koopman_id.model import Model
+from koopman_id.refinement import Refinement
 
 DEFAULT_RIDGE = 1e-7
 
@@ -28,6 +29,7 @@ def fit(
     sparsity: float = 0.0,
     prune: bool = False,
     relift: bool = False,
+    refine: int = 0,
     normalize: bool = True,
 ) -> Model:
     """Fit one realization to every snapshot of the data.
@@ -42,15 +44,22 @@ def fit(
         sparsity: Drop terms that make up less than this fraction of an increment.
         prune: Remove observables that depend linearly on earlier ones in this data.
         relift: See `Model.relift`.
+        refine: Go on to minimize the error of free runs of this many steps. Implies `relift`.
         normalize: Build the dictionary on centred, scaled signals. Without it the entries of z
             are the plain monomials, and the matrices can be compared with a known system's.
     """
-    for name, value in {"ridge": ridge, "sparsity": sparsity}.items():
+    for name, value in {"ridge": ridge, "sparsity": sparsity, "refine": refine}.items():
         if not 0 <= value < math.inf:
             raise SettingError(f"the {name} must be zero or more, not {value}")
     embedding = embed(data, delays, delays if input_delays is None else input_delays, angles)
     basis = Basis(data, kind, dictionary or Monomials(degree), embedding, normalize, prune)
-    return basis.model(regression.solve(basis.moments(basis.starts), ridge, sparsity), relift)
+    moments = basis.moments(basis.starts, outputs_only=refine > 0)
+    coefficients = regression.solve(moments, ridge, sparsity)
+    if refine:
+        refinement = Refinement(basis, basis.rows.spans, moments, ridge)
+        refined = refinement.run(coefficients, refine, keep_zeros=sparsity > 0)
+        coefficients = basis.complete(refined, DEFAULT_RIDGE)
+    return basis.model(coefficients, relift or refine > 0)
 
 
 def embed(data: Dataset, delays: int, input_delays: int, angles: Sequence[str] | None) -> Embedding:

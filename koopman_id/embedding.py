@@ -1,13 +1,18 @@
 """The state of a model: the present outputs and as much of the past as it needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from koopman_id.arrays import Array, Indices
 from koopman_id.episodes import Dataset, indices_of
 from koopman_id.exceptions import SettingError
+
+Span = tuple[int, int]
+"""A stretch of one episode: its first row and one past its last, among all rows end to end."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,29 @@ class Embedding:
         return np.r_[np.tile(outputs, self.delays + 1), np.tile(inputs, self.input_delays)]
 
 
+class Runs(NamedTuple):
+    """Free runs, each given by the row that it starts from and its number of steps."""
+
+    starts: Indices
+    lengths: Indices
+
+    @classmethod
+    def tiling(cls, spans: Sequence[Span], history: int, horizon: int | None = None) -> "Runs":
+        """Runs of `horizon` steps, or whole spans, that predict each row after the history once."""
+        runs = [
+            (start, min(horizon or stop, stop - 1 - start))
+            for first, stop in spans
+            for start in range(first + history, stop - 1, horizon or stop)
+        ]
+        return cls(*np.array(runs, dtype=np.int64).reshape(-1, 2).T.copy())
+
+    @property
+    def predicted_rows(self) -> Indices:
+        """The rows that the runs predict, end to end."""
+        offsets = np.cumsum(self.lengths) - self.lengths
+        return np.repeat(self.starts + 1 - offsets, self.lengths) + np.arange(self.lengths.sum())
+
+
 class Rows:
     """A dataset's episodes end to end, angles unwrapped, read as states and acting inputs.
 
@@ -72,12 +100,15 @@ class Rows:
                     self.outputs[start:stop, angles], axis=0
                 )
 
-    def starts(self, steps: int = 1, stride: int = 1) -> Indices:
-        """The rows with a full history behind them and `steps` more rows of their episode ahead."""
+    def starts(
+        self, steps: int = 1, stride: int = 1, spans: Sequence[Span] | None = None
+    ) -> Indices:
+        """The rows with a full history behind them and `steps` more rows of their span ahead."""
         history = self.embedding.history
-        return np.concatenate(
-            [np.arange(start + history, stop - steps, stride) for start, stop in self.spans]
-        )
+        ranges = [
+            np.arange(first + history, stop - steps, stride) for first, stop in spans or self.spans
+        ]
+        return np.concatenate(ranges)
 
     def states(self, rows: Indices) -> Array:
         outputs = [self.outputs[rows - back].T for back in range(self.embedding.delays + 1)]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_id.arrays import Array
-from koopman_id.dynamics import Dynamics, roll_out
-from koopman_id.embedding import Embedding, Rows
+from koopman_id.dynamics import Dynamics, roll_out_many
+from koopman_id.embedding import Embedding, Rows, Runs
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import DataError, ModelError
 from koopman_id.files import PathLike
@@ -118,21 +118,26 @@ class Model:
         Before them the system is taken to have been at rest. A run that diverges ends in NaN.
         """
         n, m = len(self.output_names), len(self.input_names)
-        y, u = _as_rows(initial_outputs, n, "outputs"), _as_rows(inputs, m, "inputs")
+        y, u = as_rows(initial_outputs, n, "outputs"), as_rows(inputs, m, "inputs")
         if len(y) > len(u) + 1:
             raise DataError(f"{len(y)} initial rows need at least {len(y) - 1} rows of inputs")
         padding = self.embedding.history
         known = np.pad(y, ((padding, len(u) + 1 - len(y)), (0, 0)), mode="edge")
         held = np.pad(u, ((padding, 1), (0, 0)), mode="edge")
         rows = Rows(Dataset.from_arrays(known, held, self.sample_time), self.embedding)
-        return np.vstack([y, self.free_run(rows, padding + len(y) - 1, len(u) + 1 - len(y))])
+        run = Runs(np.array([padding + len(y) - 1]), np.array([len(u) + 1 - len(y)]))
+        return np.vstack([y, self.free_runs(rows, run)])
 
-    def free_run(self, rows: Rows, start: int, steps: int) -> Array:
-        """Predict the `steps` rows after row `start`, using no later measurement."""
-        state = rows.states(np.array([start]))[:, 0]
-        inputs = np.ascontiguousarray(rows.acting(np.arange(start, start + steps)).T)
-        outputs = (self._run_relifted if self.relift else self._run_lifted)(state, inputs)
-        outputs[np.cumsum(~np.isfinite(outputs).all(axis=1)) > 0] = np.nan
+    def free_runs(self, rows: Rows, runs: Runs) -> Array:
+        """The outputs at `runs.predicted_rows`, using no measurement after each run's start."""
+        states = np.ascontiguousarray(rows.states(runs.starts).T)
+        inputs = np.ascontiguousarray(rows.acting(runs.predicted_rows - 1).T)
+        if self.relift:
+            outputs = roll_out_many(self.dynamics, states, runs.lengths, inputs)
+        else:
+            per_run = np.split(inputs, np.cumsum(runs.lengths)[:-1])
+            outputs = np.vstack(list(map(self._run_lifted, self.lift(states), per_run)))
+        outputs[~np.isfinite(outputs).all(axis=1)] = np.nan
         return outputs
 
     def save(self, path: PathLike) -> None:
@@ -159,15 +164,12 @@ class Model:
             tape.operations, tape.results, tape.new_slots(), np.array(weights, order="C"), split
         )
 
-    def _run_relifted(self, state: Array, inputs: Array) -> Array:
-        states, n = np.empty((len(inputs) + 1, len(state))), len(self.output_names)
-        states[0] = state
-        roll_out(self.dynamics, inputs, np.zeros(n), states, self.tape.new_slots()[None])
-        return states[1:, :n]
+    @cached_property
+    def _stacked(self) -> Array:
+        return np.vstack([self.A, *self.H])
 
-    def _run_lifted(self, state: Array, inputs: Array) -> Array:
-        z, pushes = self.lift(state), inputs @ self.B.T
-        stacked = np.vstack([self.A, *self.H])
+    def _run_lifted(self, z: Array, inputs: Array) -> Array:
+        pushes, stacked = inputs @ self.B.T, self._stacked
         mixes = np.c_[np.ones(len(inputs)), inputs][:, : len(self.H) + 1]
         with np.errstate(all="ignore"):
             for mix, push in zip(mixes, pushes, strict=True):
@@ -194,7 +196,7 @@ def matrix_shapes(kind: str, outputs: int, inputs: int, size: int) -> dict[str, 
     }
 
 
-def _as_rows(values: ArrayLike, width: int, what: str) -> Array:
+def as_rows(values: ArrayLike, width: int, what: str) -> Array:
     array = np.asarray(values, dtype=float)
     rows = array.reshape(-1, 1) if width == 1 and array.ndim < 2 else np.atleast_2d(array)
     if rows.ndim != 2 or rows.shape[1] != width or len(rows) == 0:

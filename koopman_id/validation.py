@@ -7,7 +7,7 @@ import numpy as np
 
 from koopman_id.angles import wrap
 from koopman_id.arrays import Array
-from koopman_id.embedding import Rows
+from koopman_id.embedding import Rows, Runs
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import DataError, SettingError
 from koopman_id.model import Model
@@ -39,21 +39,14 @@ def validate(model: Model, data: Dataset, horizon: int | None = None) -> Validat
     """Run the model over each episode on its inputs alone, restarting every `horizon` steps."""
     if horizon is not None and horizon < 1:
         raise SettingError(f"the horizon must be at least one step, not {horizon}")
-    if not math.isclose(data.sample_time, model.sample_time, rel_tol=SAMPLE_TIME_TOLERANCE):
-        raise DataError(
-            f"the data is sampled every {data.sample_time:g} s but the model every "
-            f"{model.sample_time:g} s; resample the data"
-        )
+    check_sample_time(model, data.sample_time, "the data")
     data = data.select(model.output_names, model.input_names)
     rows, history = Rows(data, model.embedding), model.embedding.history
-    if len(rows.starts()) == 0:
+    runs = Runs.tiling(rows.spans, history, horizon)
+    if len(runs.starts) == 0:
         raise DataError(f"this model needs episodes of at least {history + 2} rows to predict any")
-
     predicted = rows.outputs.copy()
-    for first, stop in rows.spans:
-        for start in range(first + history, stop - 1, horizon or stop):
-            steps = min(horizon or stop, stop - 1 - start)
-            predicted[start + 1 : start + 1 + steps] = model.free_run(rows, start, steps)
+    predicted[runs.predicted_rows] = model.free_runs(rows, runs)
 
     measured = np.vstack([episode.outputs for episode in data.episodes])
     errors = prediction_errors(model, predicted, rows.outputs)
@@ -66,6 +59,15 @@ def validate(model: Model, data: Dataset, horizon: int | None = None) -> Validat
     mean_norm = float(np.linalg.norm(measured, axis=1).mean()) or 1.0
     rmse = float(np.sqrt(np.mean(errors**2)))
     return Validation(mean_error / mean_norm, mean_error, rmse, False, predictions)
+
+
+def check_sample_time(model: Model, sample_time: float, what: str) -> None:
+    """Raise unless `what` steps as fast as the model."""
+    if not math.isclose(sample_time, model.sample_time, rel_tol=SAMPLE_TIME_TOLERANCE):
+        raise DataError(
+            f"{what} steps every {sample_time:g} s but the model every {model.sample_time:g} s; "
+            "fit on data with the same sample time"
+        )
 
 
 def prediction_errors(model: Model, predicted: Array, measured: Array) -> Array:

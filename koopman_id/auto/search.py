@@ -1,0 +1,233 @@
+"""The search: screen many structures cheaply, refine the few best, and fit the winner on all."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+
+from koopman_id import regression
+from koopman_id.auto import candidates, trials
+from koopman_id.auto.candidates import Candidate
+from koopman_id.auto.ranking import Standard
+from koopman_id.auto.trials import Trial
+from koopman_id.basis import Basis
+from koopman_id.dictionaries import Monomials
+from koopman_id.edmd import DEFAULT_RIDGE, embed
+from koopman_id.embedding import Embedding, Rows
+from koopman_id.episodes import Dataset
+from koopman_id.exceptions import DataError, SettingError, UnknownNameError
+from koopman_id.holdout import FOLDS, Errors, HoldOut
+from koopman_id.model import KINDS, Model
+from koopman_id.refinement import Refinement
+from koopman_id.validation import validate
+from koopman_id.verdict import Verdict
+
+# When each phase ends, as a fraction of the budget. The rest is for checking the final model.
+SCREENING_ENDS, REFINING_ENDS, FITTING_ENDS = 0.4, 0.73, 0.9
+CLIMBERS, FINALISTS = 6, 4
+LONGEST_REFINEMENT = 500
+SNAPSHOTS_PER_FUNCTION = 5
+PRODUCTS_PER_SECOND = 1e9  # a Gram matrix may take this many for each second of the budget
+
+
+class Entry(NamedTuple):
+    """A line of the ranking. `score` is the held-out error in units of the outputs' spread."""
+
+    description: str
+    score: float
+    diverged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The chosen model, its verdict, and the best trial of each structure, the winner first."""
+
+    model: Model
+    verdict: Verdict
+    ranking: tuple[Entry, ...]
+
+
+def auto_fit(
+    data: Dataset,
+    kind: str | None = None,
+    budget: float = 60.0,
+    *,
+    angles: Sequence[str] | None = None,
+    jobs: int = -1,
+    progress: Callable[[str], object] | None = None,
+) -> Selection:
+    """Choose kind, dictionary, delays and ridge by cross-validated free-run error, and fit.
+
+    Args:
+        kind: Search this kind alone.
+        budget: Seconds. The smallest structures are tried first.
+        jobs: As joblib's `n_jobs`. Its backend is whichever `joblib.parallel_config` has set.
+        progress: Is told what has just been done.
+    """
+    if kind not in (None, *KINDS):
+        raise UnknownNameError("kind", str(kind), KINDS)
+    if not 0 < budget < math.inf or jobs == 0:
+        raise SettingError("the budget must be positive seconds, and the number of jobs not zero")
+    search = _Search(
+        data, kind, budget, embed(data, 0, 0, angles), jobs, progress or (lambda _: None)
+    )
+    search.screen()
+    search.refine()
+    return search.finish()
+
+
+class _Search:
+    def __init__(
+        self,
+        data: Dataset,
+        kind: str | None,
+        budget: float,
+        plain: Embedding,
+        jobs: int,
+        progress: Callable[[str], object],
+    ) -> None:
+        self.began = time.monotonic()
+        self.data, self.kind, self.budget, self.jobs, self.progress = (
+            data,
+            kind,
+            budget,
+            jobs,
+            progress,
+        )
+        lengths = [len(episode) for episode in data.episodes]
+        longest_past = min(np.median(np.repeat(lengths, lengths)) / 8, data.snapshots / 100)
+        self.embeddings = [
+            replace(plain, delays=delays, input_delays=delays)
+            for delays in candidates.DELAYS
+            if delays <= max(longest_past, 0)
+        ]
+        self.holdout = HoldOut(data, self.embeddings[-1].history)
+        rows = Rows(self.holdout.data, plain)
+        self.trivial = [self.holdout.trivial_errors(rows, fold) for fold in range(FOLDS)]
+        self.trials: list[Trial] = []
+
+    def screen(self) -> None:
+        """Linear models first, to see how much past matters; then climb the promising ladders."""
+        self._screen_all([Candidate("linear", Monomials(1), e) for e in self.embeddings])
+        needed = self._standard().rank(self.trials)[0].candidate.embedding
+        embeddings = list(dict.fromkeys([*self.embeddings[:2], needed, *self.embeddings[2:3]]))
+        snapshots = self.holdout.data.snapshots
+        affordable = math.sqrt(PRODUCTS_PER_SECOND * self.budget / snapshots)
+        largest = int(min(affordable, snapshots / SNAPSHOTS_PER_FUNCTION))
+        kinds = [self.kind] if self.kind else ["bilinear", "nonlinear"]
+        ladders = candidates.ladders(kinds, embeddings, largest)
+
+        # Half of the time is kept for the higher rungs, where a hard plant's good models are.
+        self._screen_all([ladder[0] for ladder in ladders], SCREENING_ENDS * 0.55)
+        while ladders and self._left(SCREENING_ENDS) > 0:
+            onward = {ladder[0]: ladder[1:] for ladder in ladders if len(ladder) > 1}
+            climbers = self._promising([t for t in self.trials if t.candidate in onward], CLIMBERS)
+            ladders = [onward[trial.candidate] for trial in climbers]
+            self._screen_all([ladder[0] for ladder in ladders])
+        if not self._eligible():
+            self._screen_all([Candidate(kinds[0], Monomials(1), self.embeddings[0])])
+
+    def refine(self) -> None:
+        """Refine the finalists for one fold after another, while there is time."""
+        standard = self._standard()
+        finalists = self._promising([t for t in self._eligible() if t.candidate.relift], FINALISTS)
+        horizon = min(self.holdout.horizons[standard.horizons - 1], LONGEST_REFINEMENT)
+        rounds = math.ceil(len(finalists) / joblib.effective_n_jobs(self.jobs))
+        took, refined = 0.0, []
+        for _ in range(FOLDS):
+            left = self._left(REFINING_ENDS)
+            if not finalists or left <= took:
+                break
+            self.progress(f"refining {len(finalists)} finalists on free runs of {horizon} steps")
+            jobs = ((self.holdout, trial, horizon, left / rounds) for trial in finalists)
+            finalists = refined = list(self._map(trials.refine, jobs))
+            took = left - self._left(REFINING_ENDS)
+        self.trials += refined
+
+    def finish(self) -> Selection:
+        """Fit the best trial on all data, or the next if that fit diverges."""
+        standard = self._standard()
+        ranked = standard.rank(self._eligible())
+        horizon = self.holdout.horizons[standard.horizons - 1] if standard.unstable_plant else None
+        for winner in (trial for trial in ranked if not standard.refuses(trial)):
+            self.progress(f"fitting {winner.description}")
+            model = self._fit(winner)
+            if not validate(model, self.data, horizon).diverged:
+                break
+        else:
+            raise DataError(
+                "every model that was tried diverges on held-out data; check the columns and the "
+                "lag, or log more varied data"
+            )
+        trivial = Errors.pooled(self.trivial[: standard.folds])
+        verdict = Verdict.of(
+            model, self.holdout, standard.errors(winner), trivial, standard.unstable_plant
+        )
+        entries = (
+            Entry(_describe(trial), standard.score(trial), standard.refuses(trial))
+            for trial in _one_per_structure([winner, *ranked])
+        )
+        return Selection(model, verdict, tuple(entries))
+
+    def _fit(self, trial: Trial) -> Model:
+        candidate = trial.candidate
+        basis = Basis(self.data, candidate.kind, candidate.dictionary, candidate.embedding)
+        moments = basis.moments(basis.starts, outputs_only=trial.refined_over > 0)
+        coefficients = regression.solve(moments, trial.ridge)
+        if trial.refined_over:
+            ridge = trials.REFINING_RIDGE * trial.ridge
+            refinement = Refinement(basis, basis.rows.spans, moments, ridge)
+            refined = refinement.run(coefficients, trial.refined_over, self._left(FITTING_ENDS))
+            coefficients = basis.complete(refined, DEFAULT_RIDGE)
+        return basis.model(coefficients, candidate.relift)
+
+    def _promising(self, pool: Sequence[Trial], count: int) -> list[Trial]:
+        """In turn the sharpest and the best overall; refinement often tames a sharp one."""
+        if not pool:
+            return []
+        standard = self._standard()
+        sharpest = sorted(pool, key=lambda trial: standard.errors(trial).means[0])
+        in_turn = zip(
+            _one_per_structure(sharpest), _one_per_structure(standard.rank(pool)), strict=True
+        )
+        return _one_per_structure(chain.from_iterable(in_turn))[:count]
+
+    def _screen_all(self, structures: Sequence[Candidate], until: float = SCREENING_ENDS) -> None:
+        """Screen in order while there is time, and the first in any case."""
+        in_time = (c for c in structures if c is structures[0] or self._left(until) > 0)
+        for screened in self._map(trials.screen, ((self.holdout, c) for c in in_time)):
+            self.trials += screened
+            self.progress(f"tried {screened[0].description}")
+
+    def _map(self, job: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+        # Jobs are drawn one by one as workers come free, so that the clock can stop the drawing.
+        parallel = joblib.Parallel(
+            self.jobs, return_as="generator", pre_dispatch="n_jobs", batch_size=1
+        )
+        return parallel(joblib.delayed(job)(*each) for each in arguments)
+
+    def _standard(self) -> Standard:
+        return Standard.of(self.trials, self.trivial)
+
+    def _eligible(self) -> list[Trial]:
+        return [trial for trial in self.trials if self.kind in (None, trial.candidate.kind)]
+
+    def _left(self, phase_end: float) -> float:
+        return self.began + phase_end * self.budget - time.monotonic()
+
+
+def _one_per_structure(ordered: Iterable[Trial]) -> list[Trial]:
+    firsts: dict[Candidate, Trial] = {}
+    for trial in ordered:
+        firsts.setdefault(trial.candidate, trial)
+    return list(firsts.values())
+
+
+def _describe(trial: Trial) -> str:
+    refined = f", refined over {trial.refined_over} steps" if trial.refined_over else ""
+    return f"{trial.description}, ridge {trial.ridge:g}{refined}"
