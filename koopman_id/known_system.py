@@ -14,9 +14,10 @@ from koopman_id.embedding import Embedding
 from koopman_id.exceptions import SettingError
 from koopman_id.memory import check_fits_in_memory
 
-Symbolic = casadi.SX | casadi.MX
-Expression = Symbolic | Sequence[Symbolic | float]
-Observables = Dictionary | Expression | Mapping[str, Symbolic | float]
+Scalar = casadi.SX | casadi.MX | float
+Expression = casadi.SX | casadi.MX | Sequence[Scalar]
+Observables = Dictionary | Expression | Mapping[str, Scalar]
+Symbolic = Any  # SX throughout or MX throughout, which a union cannot say
 
 PLACEMENT_POINTS = 2000
 
@@ -82,7 +83,7 @@ class KnownSystem:
         return bool(np.all(bend <= tolerance * np.linalg.norm(one, axis=0)))
 
     def _points(self, count: int) -> list[Array]:
-        points = self._random.uniform(*self._box, (count, self._box.shape[1]))
+        points = self._random.uniform(self._box[0], self._box[1], (count, self._box.shape[1]))
         return np.hsplit(points, [len(self.state_names)])
 
     def _observables(self, given: Observables, x: Symbolic) -> tuple[tuple[str, ...], Symbolic]:
@@ -106,7 +107,7 @@ class KnownSystem:
         return tuple(map(signals.name, terms)), casadi.Function("z", [signals.variables], [z])(x)
 
 
-def _column(given: Expression, what: str, kind: Any) -> Symbolic:
+def _column(given: Any, what: str, kind: Any) -> Symbolic:
     try:
         return casadi.vec(kind(casadi.vertcat(*given) if isinstance(given, Sequence) else given))
     except (NotImplementedError, RuntimeError, TypeError) as error:
@@ -143,9 +144,9 @@ def _printed(z: Symbolic) -> tuple[str, ...]:
     )
 
 
-def _box(bounds: ArrayLike, size: int) -> Array:
+def _box(bounds: Any, size: int) -> Array:
     try:
-        box = np.array([np.broadcast_to(side, size) for side in bounds], dtype=float)  # type: ignore[union-attr]
+        box = np.array([np.broadcast_to(side, size) for side in bounds], dtype=float)
     except (TypeError, ValueError):
         box = np.empty(0)
     if len(box) != 2 or not (np.isfinite(box).all() and np.all(box[0] < box[1])):

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from koopman_app.report.page import Page
 from koopman_app.report.paths import draw_arm, stages
-from koopman_app.report.scene import Scene, common_view
+from koopman_app.report.scene import Scene, views
 from koopman_app.report.style import GREY, INK, PALE
 from koopman_id.arrays import Array, Indices
 from koopman_id.files import PathLike, replacing
@@ -17,16 +18,23 @@ PAGE_WIDTH, WIDEST_PANEL, TITLE_HEIGHT, GAP = 960, 480, 30, 12  # pixels
 MOST_KEY_FRAMES = 2000  # the browser interpolates between them
 
 GIF_FRAMES = 150
-GIF_FRAME_MS, GIF_LAST_FRAME_MS = 50, 1500
+GIF_FRAME_MS, GIF_FINISHED_MS = 50, 1500
 GIF_DPI = 96
+
+
+def add_animation(page: Page, scenes: Sequence[Scene], seconds: float) -> None:
+    """Play runs that took this long on a page, and save them as arm.svg and arm.gif."""
+    caption = "In real time. The reference is grey, and a ring marks its present point."
+    page.animation("arm", animated_svg(scenes, seconds), seconds, caption)
+    save_gif(page.directory / "arm.gif", scenes)
 
 
 def animated_svg(scenes: Sequence[Scene], seconds: float) -> str:
     """The scenes side by side, each played in a loop of this length. It needs no script."""
-    low, high = common_view(scenes)
+    frames = views(scenes)
+    across, down = frames[0][1] - frames[0][0]
     pitch = min((PAGE_WIDTH + GAP) // len(scenes), WIDEST_PANEL)
-    scale = (pitch - GAP) / (high[0] - low[0])
-    width, height = pitch * len(scenes) - GAP, round(scale * (high[1] - low[1]))
+    width, height = pitch * len(scenes) - GAP, round((pitch - GAP) * down / across)
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height + TITLE_HEIGHT}"'
         f' viewBox="0 {-TITLE_HEIGHT} {width} {height + TITLE_HEIGHT}" role="img" fill="none"'
@@ -36,15 +44,15 @@ def animated_svg(scenes: Sequence[Scene], seconds: float) -> str:
         '<marker id="joint" markerUnits="userSpaceOnUse" overflow="visible">'
         f'<circle r="4.5" fill="#fff" stroke="{INK}" stroke-width="2"/></marker>',
     ]
-    for number, scene in enumerate(scenes):
+    for number, (scene, (low, high)) in enumerate(zip(scenes, frames, strict=True)):
         parts += [
             f'<g transform="translate({number * pitch})">',
             f'<rect width="{pitch - GAP}" height="{height}" rx="8" fill="#f7f8fa"/>',
             f'<text y="-10" fill="{scene.colour}" font-weight="bold">'
             f"{html.escape(scene.title)}</text>",
-            f'<text x="{pitch - GAP}" y="-10" fill="{GREY}" text-anchor="end">'
+            f'<text x="{pitch - GAP - 10}" y="{height - 10}" fill="{INK}" text-anchor="end">'
             f"{html.escape(scene.note)}</text>",
-            *_moving_parts(scene, low, scale, seconds),
+            *_moving_parts(scene, low, (pitch - GAP) / (high[0] - low[0]), seconds),
             "</g>",
         ]
     return "\n".join([*parts, "</svg>"])
@@ -52,11 +60,14 @@ def animated_svg(scenes: Sequence[Scene], seconds: float) -> str:
 
 def save_gif(file: PathLike, scenes: Sequence[Scene]) -> None:
     """The scenes side by side, in a loop of nine seconds at most."""
-    frames = list(_frames(scenes))
+    *drawing, finished = _frames(scenes)
     # With one palette for all frames, each stores only the pixels that changed.
-    palette = frames[-1].quantize(64, Image.Quantize.MAXCOVERAGE)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
-    durations = [GIF_FRAME_MS] * len(rest) + [GIF_LAST_FRAME_MS]
+    palette = finished.quantize(64, Image.Quantize.MAXCOVERAGE)
+    # The finished picture comes first, as that is all a viewer that does not animate will show.
+    first, *rest = (
+        frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in (finished, *drawing)
+    )
+    durations = [GIF_FINISHED_MS] + [GIF_FRAME_MS] * len(rest)
     with replacing(file) as scratch:
         first.save(scratch, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 
@@ -102,14 +113,14 @@ def _frames(scenes: Sequence[Scene]) -> Iterator[Image.Image]:
         (
             scene,
             axes.plot([], [], color=scene.colour, lw=1.8)[0],
-            draw_arm(axes, np.zeros((1, 2)), INK),
+            draw_arm(axes, scene.joints[0], INK, 3),
         )
         for scene, axes in zip(scenes, panels, strict=True)
     ]
     for row in _spread(min(len(scene.outputs) for scene in scenes), GIF_FRAMES):
         canvas.restore_region(background)
         for scene, trail, arm in actors:
-            trail.set_data(*scene.path[: row + 1].T)
+            trail.set_data(*scene.path[_spread(row + 1, MOST_KEY_FRAMES)].T)
             arm.set_data(*scene.joints[row].T)
             figure.draw_artist(trail)
             figure.draw_artist(arm)

@@ -4,6 +4,7 @@ import base64
 import html
 import json
 import math
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 
 from koopman_app.report.style import save_figure
 from koopman_app.report.text import printable
+from koopman_id.exceptions import SettingError
 from koopman_id.files import PathLike, write_text
 
 _DOCUMENT = """<!DOCTYPE html>
@@ -94,6 +96,17 @@ class Page:
         )
         write_text(self.directory / "index.html", document)
         return self.directory / "index.html"
+
+
+def check_directory(directory: PathLike) -> None:
+    """Before long work, make a report's folder and try writing there."""
+    try:
+        Path(directory).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except OSError as error:
+        raise SettingError(
+            f"cannot write into the folder {directory}: {error.strerror}; choose another place"
+        ) from error
 
 
 def strict_json(numbers: Mapping[str, Any]) -> str:

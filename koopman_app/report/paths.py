@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from koopman_app.report.scene import Scene, common_view, controller_scenes
+from koopman_app.report.scene import Scene, controller_scenes, views
 from koopman_app.report.style import GREY, INK, PALE, WIDTH, line, save_figure, styled
 from koopman_id.arrays import Array
 from koopman_id.files import PathLike
@@ -35,22 +35,23 @@ def paths_figure(scenes: Sequence[Scene]) -> Figure:
     """A panel for each scene, with the whole path and the arm in its last pose."""
     figure, panels = stages(scenes)
     for axes, scene in zip(panels, scenes, strict=True):
-        draw_arm(axes, scene.joints[-1], PALE).set_zorder(1)
+        draw_arm(axes, scene.joints[-1], GREY, 1.8)
         line(axes, scene.path[:, 0], scene.path[:, 1], scene.colour, 1.6)
     return figure
 
 
 def stages(scenes: Sequence[Scene]) -> tuple[Figure, list[Axes]]:
-    """A panel for each scene, all to one scale, with just its title and its reference."""
-    low, high = common_view(scenes)
+    """A panel for each scene, with just its title and its reference."""
+    frames = views(scenes)
+    across, down = frames[0][1] - frames[0][0]
     width = min(WIDTH / len(scenes), WIDEST_PANEL)
-    height = (width - 0.4) * (high[1] - low[1]) / (high[0] - low[0])
-    figure = Figure((width * len(scenes), height + 0.8))
-    panels = list(figure.subplots(1, len(scenes), sharex=True, sharey=True, squeeze=False)[0])
-    for axes, scene in zip(panels, scenes, strict=True):
+    figure = Figure((width * len(scenes), (width - 0.6) * down / across + 0.8))
+    panels = list(figure.subplots(1, len(scenes), squeeze=False)[0])
+    for axes, scene, (low, high) in zip(panels, scenes, frames, strict=True):
+        axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
         axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal", xlabel="x (m)")
         axes.set_title(scene.title, color=scene.colour)
-        axes.set_title(scene.note, loc="right", fontsize=10, fontweight="normal", color=GREY)
+        axes.text(0.98, 0.02, scene.note, ha="right", va="bottom", transform=axes.transAxes)
         line(axes, scene.reference[:, 0], scene.reference[:, 1], PALE, 6, solid_joinstyle="round")
         axes.plot(*scene.reference[-1:].T, "o", color=PALE, markersize=9)  # all of a held point
         axes.plot(0, 0, "s", color=INK, markersize=9, zorder=4)
@@ -58,7 +59,7 @@ def stages(scenes: Sequence[Scene]) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def draw_arm(axes: Axes, joints: Array, colour: str) -> Line2D:
+def draw_arm(axes: Axes, joints: Array, colour: str, width: float) -> Line2D:
     """The links between these points, shape (links + 1, 2)."""
     joint = {"marker": "o", "markersize": 6, "markerfacecolor": "white", "markeredgewidth": 1.5}
-    return axes.plot(*joints.T, color=colour, linewidth=3, **joint)[0]  # type: ignore[arg-type]
+    return axes.plot(*joints.T, color=colour, linewidth=width, **joint)[0]  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ from koopman_id.arrays import Array
 
 MARGIN = 0.07  # of the longer side of all that is drawn
 NARROWEST = 0.7  # the least ratio of a view's sides
+STRAYING = 1.25  # times the size of the tidiest run
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +57,26 @@ def controller_scenes(
     ]
 
 
-def common_view(scenes: Sequence[Scene]) -> tuple[Array, Array]:
-    """The least and the greatest (x, y) of a view that holds all of every scene."""
-    points = np.vstack([part.reshape(-1, 2) for s in scenes for part in (s.joints, s.reference)])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    longest = (high - low).max() or 1.0
-    half = np.maximum(high - low, NARROWEST * longest) / 2 + MARGIN * longest
-    return (low + high) / 2 - half, (low + high) / 2 + half
+def views(scenes: Sequence[Scene]) -> list[Array]:
+    """For each scene, the least and the greatest (x, y) of a view that holds all of it.
+
+    All have one shape. They are the same view, but for a run that strays so far that it would
+    make the others small.
+    """
+    boxes = [_box(scene.joints, scene.reference) for scene in scenes]
+    sizes = [np.ptp(box, axis=0).max() for box in boxes]
+    near = [box for box, size in zip(boxes, sizes, strict=True) if size <= STRAYING * min(sizes)]
+    shared = _box(*near)
+    sides = np.ptp(shared, axis=0)
+    longest = sides.max() or 1.0
+    shape = np.maximum(sides, NARROWEST * longest)
+    result = []
+    for box in (_box(shared, own) for own in boxes):
+        zoom = max(1.0, *(np.ptp(box, axis=0) / shape))
+        result.append(box.mean(axis=0) + np.outer([-1, 1], zoom * (shape / 2 + MARGIN * longest)))
+    return result
+
+
+def _box(*point_sets: Array) -> Array:
+    points = np.vstack([points.reshape(-1, 2) for points in point_sets])
+    return np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])

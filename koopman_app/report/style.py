@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
 from koopman_id.arrays import Array
 from koopman_id.exceptions import SettingError
@@ -108,7 +109,11 @@ def line(axes: Axes, x: Array, y: Array, colour: str, width: float = 1.5, **more
 def legend_above(figure: Figure) -> None:
     """One legend for all of a figure's panels, over its upper right corner."""
     corner = max(figure.axes, key=lambda axes: (axes.get_position().y1, axes.get_position().x1))
-    corner.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+    clearance = 14 if corner.get_title("left") else 0  # a long name would run into the legend
+    above = offset_copy(corner.transAxes, figure, y=clearance, units="points")
+    corner.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), bbox_transform=above, ncols=4, borderaxespad=0
+    )
 
 
 def plain_log_ticks(axis: Axis, steps: tuple[float, ...] = (1.0,)) -> None:

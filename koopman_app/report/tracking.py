@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from koopman_app.report.animation import animated_svg
+from koopman_app.report.animation import add_animation
 from koopman_app.report.page import Page
 from koopman_app.report.paths import paths_figure
 from koopman_app.report.scene import Scene
@@ -30,9 +30,9 @@ def write_tracking_report(directory: PathLike, run: "Run", title: str) -> Path:
             "99th percentile": duration(1e-6 * run.step_us_p99),
         }
     )
-    seconds = float(run.times[-1] - run.times[0]) or 1.0
-    caption = "The run in real time. The reference is grey, and a ring marks its present point."
-    page.animation("arm", animated_svg([scene], seconds), seconds, caption)
+    if run.failed_steps:
+        page.paragraph(f"{run.failed_steps:,} of {len(run.times):,} steps had no usable plan.")
+    add_animation(page, [scene], float(run.times[-1] - run.times[0]))
 
     page.heading("Path")
     caption = "The path over its grey reference, and the arm's last pose. Gravity points along y."
@@ -44,8 +44,8 @@ def write_tracking_report(directory: PathLike, run: "Run", title: str) -> Path:
     page.heading("Inputs")
     page.figure("inputs", _inputs_figure(run), "Each command, held for one sample period.")
 
-    measures = ("mean_error", "max_error", "step_us_median", "step_us_p99")
-    return page.write({name: float(getattr(run, name)) for name in measures})
+    measures = ("mean_error", "max_error", "step_us_median", "step_us_p99", "failed_steps")
+    return page.write({name: getattr(run, name) for name in measures})
 
 
 def _scene(run: "Run") -> Scene:
@@ -58,7 +58,7 @@ def _scene(run: "Run") -> Scene:
     else:
         reference = np.empty((0, 2))
     note = f"mean error {millimetres(run.mean_error)}"
-    title = label(", ".join(followed))
+    title = label(f"Path of ({', '.join(followed)})")
     return Scene(title, note, BLUE, run.outputs, reference, pairs.index(followed) + 1)
 
 
@@ -84,6 +84,6 @@ def _outputs_figure(run: "Run") -> Figure:
 def _inputs_figure(run: "Run") -> Figure:
     figure, panels = time_panels(len(run.input_names), height=1.3)
     for axes, name, values in zip(panels, run.input_names, run.inputs.T, strict=True):
-        line(axes, run.times[: len(values)], values, BLUE, 1.2, drawstyle="steps-post")
+        line(axes, run.times, values, BLUE, 1.2, drawstyle="steps-post")
         axes.set_title(label(name))
     return figure

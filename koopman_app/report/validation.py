@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from koopman_app.report.page import Page
 from koopman_app.report.style import (
@@ -33,27 +34,27 @@ MOST_PANELS = 36  # over all the episodes drawn, but one episode is always drawn
 
 @dataclass(frozen=True, eq=False)
 class _Prediction:
-    """One episode, with time counted from its start. `diverged_at` is a row number."""
+    """One episode, with time counted from its start. `lost` marks the rows of diverged runs."""
 
     name: str
     times: Array
     measured: Array
     predicted: Array
     errors: Array
-    diverged_at: int | None
+    lost: NDArray[np.bool_]
 
     @property
     def distances(self) -> Array:
-        """Between prediction and data, up to where the run diverged."""
-        return np.linalg.norm(self.errors[: self.diverged_at], axis=1)
+        """Between prediction and data; NaN for the rows that are lost."""
+        return np.linalg.norm(np.where(self.lost[:, None], np.nan, self.errors), axis=1)
 
     @property
     def mean_error(self) -> float:
-        return float(self.distances.mean()) if self.diverged_at is None else math.inf
+        return math.inf if self.lost.any() else float(self.distances.mean())
 
     @property
     def diverged_after(self) -> float | None:
-        return None if self.diverged_at is None else float(self.times[self.diverged_at])
+        return float(self.times[self.lost.argmax()]) if self.lost.any() else None
 
 
 @styled()
@@ -68,8 +69,8 @@ def write_validation_report(
 
     `validation` is the result of `validate(model, data, horizon)`.
     """
-    episodes = _predictions(model, data, validation)
-    diverged = sum(episode.diverged_at is not None for episode in episodes)
+    episodes = _predictions(model, data, validation, horizon)
+    diverged = sum(episode.diverged_after is not None for episode in episodes)
     restart = f"restarted from the data every {horizon} steps" if horizon else "over each episode"
     page = Page(directory, "Prediction against data")
     page.paragraph(f"Model: {model.describe()}. It runs on the inputs alone, {restart}.")
@@ -83,6 +84,7 @@ def write_validation_report(
         }
     )
     caption = "The Euclidean distance between prediction and data, in the outputs' units."
+    caption += " A run counts until it diverges." if diverged else ""
     page.figure("error", _error_figure(episodes), caption)
 
     rmse, spread = _by_output(episodes, validation.diverged)
@@ -105,24 +107,34 @@ def write_validation_report(
     )
 
 
-def _predictions(model: Model, data: Dataset, validation: Validation) -> list[_Prediction]:
+def _predictions(
+    model: Model, data: Dataset, validation: Validation, horizon: int | None
+) -> list[_Prediction]:
     data = data.select(model.output_names, model.input_names)
     unwrapped = Rows(data, model.embedding).outputs
     extent = np.array([unwrapped.min(axis=0), unwrapped.max(axis=0)])
 
-    def diverged_at(errors: Array) -> int | None:
-        rows = range(len(errors))
-        row = bisect_left(rows, True, key=lambda k: has_diverged(model, errors[: k + 1], extent))
-        return row if row in rows else None
+    def lost_rows(errors: Array) -> NDArray[np.bool_]:
+        """In each free run, those from the first that is too far off."""
+        lost, length = np.zeros(len(errors), dtype=bool), horizon or len(errors)
+        if has_diverged(model, errors, extent):
+            for start in range(model.embedding.history + 1, len(errors), length):
+                run = errors[start : start + length]
+                lost[start + rows_kept(run) : start + length] = True
+        return lost
+
+    def rows_kept(run: Array) -> int:
+        rows = range(len(run))
+        return bisect_left(rows, True, key=lambda k: has_diverged(model, run[: k + 1], extent))
 
     result = []
     for index, episode in enumerate(data.episodes):
         predicted = validation.predictions[index]
         with np.errstate(all="ignore"):
             errors = prediction_errors(model, predicted, episode.outputs)
-        name, times = episode.label or str(index), np.arange(len(episode)) * data.sample_time
+        name, times = episode.label or str(index), episode.times - episode.times[0]
         result.append(
-            _Prediction(name, times, episode.outputs, predicted, errors, diverged_at(errors))
+            _Prediction(name, times, episode.outputs, predicted, errors, lost_rows(errors))
         )
     return result
 
@@ -157,8 +169,8 @@ def _error_figure(episodes: list[_Prediction]) -> Figure:
     times = max((episode.times for episode in episodes), key=len)
     total, counted, pieces = np.zeros(len(times)), np.zeros(len(times)), []
     for distances in (episode.distances for episode in episodes):
-        total[: len(distances)] += distances
-        counted[: len(distances)] += 1
+        total[: len(distances)] += np.nan_to_num(distances)
+        counted[: len(distances)] += np.isfinite(distances)
         pieces += [np.c_[times[: len(distances)], distances], [[np.nan, np.nan]]]
     if len(episodes) > 1:
         x, y = np.vstack(pieces).T
@@ -166,8 +178,8 @@ def _error_figure(episodes: list[_Prediction]) -> Figure:
     mean = total / np.where(counted, counted, np.nan)
     line(axes, times, mean, BLUE, 1.8, label="mean" if len(episodes) > 1 else "error")
     if ends := [e.diverged_after for e in episodes if e.diverged_after is not None]:
-        top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "label": "diverged"}
-        axes.plot(ends, np.ones(len(ends)), "X", color=VERMILION, markersize=8, **top)  # type: ignore[arg-type]
+        top, across = np.full(len(ends), 0.95), axes.get_xaxis_transform()
+        axes.plot(ends, top, "X", color=VERMILION, ms=8, transform=across, label="diverged")
     axes.set(xlim=(0, times[-1]), ylim=(0, None), ylabel="error")
     axes.set_xlabel("time since the start of the episode (s)")
     legend_above(figure)
@@ -177,14 +189,16 @@ def _error_figure(episodes: list[_Prediction]) -> Figure:
 def _episode_figure(episode: _Prediction, names: tuple[str, ...]) -> Figure:
     figure, panels = time_panels(len(names))
     for column, (axes, name) in enumerate(zip(panels, names, strict=True)):
-        measured, predicted = episode.measured[:, column], episode.predicted[:, column]
-        line(axes, episode.times, measured, INK, 1.1, label="data")
+        predicted = np.where(episode.lost, np.nan, episode.predicted[:, column])
+        line(axes, episode.times, episode.measured[:, column], INK, 1.1, label="data")
         if episode.diverged_after is not None:
             # Keep the data legible, and let the prediction leave the panel.
             low, high = axes.get_ylim()
             axes.set_ylim(low - (high - low) / 4, high + (high - low) / 4)
-            predicted = predicted.clip(low - 100 * (high - low), high + 100 * (high - low))
-            axes.axvline(episode.diverged_after, color=VERMILION, ls=":", lw=2, label="diverged")
+            shade = axes.fill_between(
+                episode.times, *axes.get_ylim(), where=episode.lost.tolist(), label="diverged"
+            )
+            shade.set(color=VERMILION, alpha=0.15)
         line(axes, episode.times, predicted, BLUE, 1.6, linestyle=(0, (4, 1.5)), label="prediction")
         axes.set_title(label(name))
     legend_above(figure)

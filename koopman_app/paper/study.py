@@ -1,0 +1,102 @@
+"""The paper's two comparisons: thirteen models' predictions, and three controllers' tracking."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from arm_sim import Arm, Plant
+from koopman_app.tracking import Run, track
+from koopman_id.edmd import fit
+from koopman_id.episodes import Dataset
+from koopman_id.model import Model
+from koopman_id.validation import validate
+from koopman_mpc import Controller, Problem, block_m
+
+HIGHEST_DEGREE = {"linear": 6, "bilinear": 3, "nonlinear": 4}
+CONTROLLERS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear"}
+CONTROL_DEGREE = 3
+
+Progress = Callable[[str], object]
+
+
+@dataclass(frozen=True)
+class Score:
+    """How well one model predicts. The error is infinite if a free run diverged."""
+
+    kind: str
+    degree: int
+    size: int
+    normalized_error: float
+    diverged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """All that was measured. Data from some other system has no plant, problem or runs."""
+
+    training: Dataset
+    validation: Dataset
+    scores: tuple[Score, ...]
+    plant: Plant | None
+    problem: Problem | None
+    runs: dict[str, Run]
+
+    def of_kind(self, kind: str) -> list[Score]:
+        """By rising degree."""
+        return [score for score in self.scores if score.kind == kind]
+
+    def numbers(self) -> dict[str, Any]:
+        """As plain data, with errors in metres and step times in microseconds."""
+        return {
+            "plant": self.plant and self.plant.name,
+            "training": _describe(self.training),
+            "validation": _describe(self.validation),
+            "models": [asdict(score) for score in self.scores],
+            "problem": self.problem and asdict(self.problem),
+            "controllers": {name: _measures(run) for name, run in self.runs.items()},
+        }
+
+
+def run_study(
+    training: Dataset,
+    validation: Dataset,
+    plant: Plant | None,
+    problem: Problem | None,
+    progress: Progress = lambda _: None,
+) -> Study:
+    """Fit and score every model, then draw the block M with the three of degree 3."""
+    scores, controlling = [], {}
+    for kind, highest in HIGHEST_DEGREE.items():
+        for degree in range(1, highest + 1):
+            progress(f"fitting the {kind} model of degree {degree}")
+            model = fit(training, kind, degree=degree, ridge=0, angles=())
+            result = validate(model, validation)
+            scores.append(Score(kind, degree, model.size, result.normalized_error, result.diverged))
+            if degree == CONTROL_DEGREE:
+                controlling[kind] = model
+    runs = {}
+    if plant and problem:
+        for method, kind in CONTROLLERS.items():
+            progress(f"tracking the block M with {method} on {plant.name}")
+            runs[method] = _draw_block_m(plant, controlling[kind], problem, method)
+    return Study(training, validation, tuple(scores), plant, problem, runs)
+
+
+def mean_step_seconds(run: Run) -> float:
+    """The paper compares means, where the rest of this project gives medians."""
+    return float(run.step_seconds.mean())
+
+
+def _draw_block_m(plant: Plant, model: Model, problem: Problem, method: str) -> Run:
+    with Arm(plant, delay=model.lag) as arm:
+        return track(arm, Controller(model, problem, method), block_m())
+
+
+def _describe(data: Dataset) -> dict[str, Any]:
+    return {"source": data.source, "episodes": len(data.episodes), "snapshots": data.snapshots}
+
+
+def _measures(run: Run) -> dict[str, float]:
+    names = ("mean_error", "max_error", "step_us_median", "step_us_p99", "failed_steps")
+    measures = {name: getattr(run, name) for name in names}
+    return measures | {"step_us_mean": 1e6 * mean_step_seconds(run)}
