@@ -17,7 +17,7 @@ from koopman_id.koopman_matrix import KoopmanMatrix, koopman_matrix
 from koopman_id.logarithm import Spectrum, real_logarithm, spectrum
 from koopman_id.model import Model, as_rows
 from koopman_id.tape import Tape
-from koopman_id.validation import SAMPLE_TIME_TOLERANCE
+from koopman_id.validation import check_sample_time
 
 INTEGRATION_TOLERANCE = 1e-9
 
@@ -142,11 +142,7 @@ def _checked(model: Model, data: Dataset) -> Dataset:
             "a model with delays has no continuous form, as its past moves in whole samples; "
             "fit without delays, with velocities among the outputs if they matter"
         )
-    if not math.isclose(data.sample_time, model.sample_time, rel_tol=SAMPLE_TIME_TOLERANCE):
-        raise DataError(
-            f"the data is sampled every {data.sample_time:g} s but the model every "
-            f"{model.sample_time:g} s; give the model's training data"
-        )
+    check_sample_time(model, data.sample_time, "the data")
     if max(map(len, data.episodes)) < model.lag + 2:
         raise DataError("the data holds no snapshot; give the model's training data")
     return data.select(model.output_names, model.input_names)

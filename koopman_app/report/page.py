@@ -2,8 +2,6 @@
 
 import base64
 import html
-import json
-import math
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
@@ -13,7 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from koopman_app.report.style import save_figure
-from koopman_app.report.text import printable
+from koopman_app.report.text import printable, strict_json
 from koopman_id.exceptions import SettingError
 from koopman_id.files import PathLike, write_text
 
@@ -86,7 +84,7 @@ class Page:
 
     def write(self, numbers: Mapping[str, Any]) -> Path:
         """Write numbers.json and index.html, and return the latter's path."""
-        write_text(self.directory / "numbers.json", strict_json(numbers) + "\n")
+        write_text(self.directory / "numbers.json", strict_json(numbers, indent=2) + "\n")
         assets = files(__package__)
         document = _DOCUMENT.format(
             title=_escape(self._title),
@@ -107,19 +105,6 @@ def check_directory(directory: PathLike) -> None:
         raise SettingError(
             f"cannot write into the folder {directory}: {error.strerror}; choose another place"
         ) from error
-
-
-def strict_json(numbers: Mapping[str, Any]) -> str:
-    """JSON that any parser takes: a number that is not finite becomes null."""
-
-    def finite(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: finite(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [finite(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(finite(numbers), indent=2, allow_nan=False)
 
 
 def _escape(text: str) -> str:

@@ -1,6 +1,9 @@
 """Names and numbers as a report shows them."""
 
+import json
 import math
+from collections.abc import Mapping
+from typing import Any
 
 
 def printable(text: str, longest: int | None = None) -> str:
@@ -30,3 +33,16 @@ def duration(seconds: float) -> str:
     if seconds < 1e-3:
         return f"{number(1e6 * seconds)} \N{MICRO SIGN}s"
     return f"{number(1e3 * seconds)} ms"
+
+
+def strict_json(numbers: Mapping[str, Any], indent: int | None = None) -> str:
+    """JSON that any parser takes: a number that is not finite becomes null."""
+    return json.dumps(_finite(numbers), indent=indent, allow_nan=False)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
