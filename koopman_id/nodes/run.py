@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -28,7 +28,7 @@ _spinning = threading.Event()
 _on_stop: list[Callable[[], None]] = []
 
 
-def run(make_node: Callable[[], Node]) -> NoReturn:
+def run(node_class: type[Node]) -> NoReturn:
     """Spin a node until a signal arrives or a callback raises `SystemExit`, then end the process.
 
     ROS is still up when `destroy_node` is called, so a node overrides that to publish a last
@@ -37,9 +37,11 @@ def run(make_node: Callable[[], Node]) -> NoReturn:
     _watch_signals()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the libraries that are not loaded yet.
     threadpool_limits(1)
+    node: Any = node_class.__new__(node_class)
     try:
         _start_ros()
-        _spin(make_node())
+        node.__init__()
+        _spin(node)
     except KoopmanError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -47,6 +49,8 @@ def run(make_node: Callable[[], Node]) -> NoReturn:
         # Python restores the default handlers as it exits, and a second Ctrl-C would then kill it.
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
+        # Shutting down destroys a node that is only half built, too, which an override cannot.
+        node.destroy_node = lambda: Node.destroy_node(node)
         rclpy.try_shutdown()
     sys.exit(0)
 
@@ -65,16 +69,17 @@ def _start_ros() -> None:
 
 
 def _spin(node: Node) -> None:
+    executor = SingleThreadedExecutor()
     try:
         _spinning.set()
         _warn_of_typos(node)
-        executor = SingleThreadedExecutor()
         executor.add_node(node)
         on_stop(node.create_guard_condition(lambda: None).trigger)  # Ends the wait below.
         while not _stopping.is_set():
             executor.spin_once()
     finally:
         _on_stop.clear()
+        executor.shutdown(timeout_sec=0)  # Left to the garbage collector, it may print an error.
         node.destroy_node()
 
 

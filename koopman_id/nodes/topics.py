@@ -56,9 +56,8 @@ class MeasurementSubscription:
         )
 
     def want(self, names: Sequence[str]) -> None:
-        """From now on, measure these signals."""
-        if tuple(names) != self.assembler.names:
-            self.assembler, self._last_stamp = Assembler(names), None
+        """From now on, measure these signals, starting with a repeat if one comes."""
+        self.assembler, self._last_stamp = Assembler(names), None
 
     def lack(self) -> str:
         """Why no measurement comes, for a log."""

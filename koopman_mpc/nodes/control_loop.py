@@ -62,10 +62,10 @@ class ControlLoop:
             elif controller is not None:
                 self._check_inputs(setup)
                 self._supervisor.replace(controller)
-            if self.setup and self.setup.model.output_names != setup.model.output_names:
+            if self.setup is None or self.setup.model.output_names != setup.model.output_names:
+                self._inbox.want(setup.model.output_names)
                 self._unanswered.clear()
             self.setup, self._described = setup, described
-            self._inbox.want(setup.model.output_names)
 
     def unload(self) -> None:
         """Drop the controller and its trajectory. The loop must be inactive."""

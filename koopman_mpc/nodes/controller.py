@@ -18,7 +18,7 @@ from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
 from koopman_mpc.problem import Problem
 from koopman_mpc.realtime import realtime
 from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
-from koopman_mpc.supervision.setup import Setup
+from koopman_mpc.supervision.setup import Setup, load_solvers
 
 # Seconds. A step gives up the interpreter lock many times, and by default would wait 5 ms for it
 # each time while the main thread builds a new controller.
@@ -83,8 +83,8 @@ class ControllerNode(LifecycleNode):
     def _start_by_itself(self) -> None:
         try:
             self._load()  # Outside the transition, which would swallow the error.
-        except KoopmanError:
-            self.destroy_node()
+        except Exception:
+            self._loop.close()
             raise
         self.trigger_configure()
         self.trigger_activate()
@@ -143,5 +143,6 @@ class ControllerNode(LifecycleNode):
 def main() -> NoReturn:
     """The executable."""
     sys.setswitchinterval(_SWITCH_INTERVAL)
+    load_solvers()
     with realtime():
         run(ControllerNode)

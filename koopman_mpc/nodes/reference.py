@@ -43,8 +43,7 @@ class ReferenceNode(Node):
         # First, so that a controller which has the trajectory also knows who awaits its status.
         status = self.create_subscription(ControllerStatus, "controller/status", self._watch, 1000)
         self._controller = status.topic_name.removesuffix("/status")
-        if self._settings.exit_when_done:
-            self.create_subscription(DiagnosticArray, "/diagnostics", self._look_for_rejection, 10)
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._look_for_rejection, 10)
         self.create_publisher(JointTrajectory, TOPIC, LATCHED).publish(message)
         self.get_logger().info(
             f"published {self._settings.reference}: {self._trajectory.reference.duration:g} s "
@@ -78,7 +77,10 @@ class ReferenceNode(Node):
             values = {pair.key: pair.value for pair in status.values}
             checksum, _, reason = values.get(REJECTED, "").partition(": ")
             if status.name == self._controller and checksum == str(self._trajectory.checksum):
-                raise DataError(f"the controller rejected {self._settings.reference}: {reason}")
+                rejection = f"the controller rejected {self._settings.reference}: {reason}"
+                if self._settings.exit_when_done:
+                    raise DataError(rejection)
+                self.get_logger().error(rejection, once=True)
 
 
 def _from_zero(reference: Reference) -> Reference:

@@ -7,6 +7,7 @@ from typing import NoReturn
 from geometry_msgs.msg import Point, PointStamped, Vector3
 from koopman_control.msg import ControllerStatus
 from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA
 from trajectory_msgs.msg import JointTrajectory
@@ -38,8 +39,10 @@ class Visualizer(Node):
         self._settings = declare(self, SceneSettings)
         self._scene = scene = Scene(self._settings)
         self._markers = self.create_publisher(MarkerArray, "markers", 10)
-        # Not latched: a controller that starts later must not head for an old click.
-        self._targets = self.create_publisher(JointTrajectory, TOPIC, 10)
+        # Not latched: a controller that starts later must not head for an old click. It would warn
+        # of each latched subscription, though that has a volatile twin; see ReferenceSubscription.
+        quiet = PublisherEventCallbacks(use_default_callbacks=False)
+        self._targets = self.create_publisher(JointTrajectory, TOPIC, 10, event_callbacks=quiet)
         self.create_subscription(ControllerStatus, "controller/status", scene.add_status, 100)
         self.create_subscription(PointStamped, "clicked_point", self._click, 10)
         ReferenceSubscription(self, self._remember)

@@ -3,7 +3,10 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from importlib import import_module
 from typing import Any
+
+import casadi
 
 from koopman_id.exceptions import SettingError
 from koopman_id.model import Model
@@ -11,6 +14,12 @@ from koopman_id.model_file import load_model
 from koopman_mpc.controller import Controller
 from koopman_mpc.problem import Problem
 from koopman_mpc.supervision.trajectory import as_outputs
+
+
+def load_solvers() -> None:
+    """Load now what a later change may ask for: other threads can stall while a library loads."""
+    casadi.load_nlpsol("ipopt")
+    import_module("osqp")
 
 
 @dataclass(frozen=True)
