@@ -13,10 +13,9 @@ from koopman_id.arrays import Array
 from koopman_id.episodes import Dataset, Episode
 from koopman_id.exceptions import DataError
 from koopman_id.files import PathLike, replacing
+from koopman_id.readers.text.cells import number
 
-# A spreadsheet would run a cell that starts with one of =+-@; a row that starts with #, % or //
-# would read as a comment. A leading apostrophe marks the cell as text.
-_NEEDS_APOSTROPHE = re.compile(r"(?![+-][\d.]+$)['=+\-@#%/\s]")
+_FORMULA_OR_COMMENT = re.compile(r"['=+\-@#%/`\s]")
 
 
 def format_header(
@@ -75,7 +74,7 @@ def _labels(episodes: Sequence[Episode]) -> list[str]:
     labels = [episode.label for episode in episodes]
     if all(labels) and len(set(labels)) == len(labels):
         return labels
-    return [str(number) for number in range(len(episodes))]
+    return [str(index) for index in range(len(episodes))]
 
 
 def _line(label_cell: str, numbers: Iterable[float]) -> str:
@@ -83,7 +82,10 @@ def _line(label_cell: str, numbers: Iterable[float]) -> str:
 
 
 def _label_cell(label: str) -> str:
-    return _quoted("'" + label if _NEEDS_APOSTROPHE.match(label) else label)
+    """An apostrophe marks as text what would be run, skipped, or read as another number."""
+    value = number(label)
+    plain = not _FORMULA_OR_COMMENT.match(label) if value is None else f"{value:.15g}" == label
+    return _quoted(label if plain and label != "nan" else "'" + label)
 
 
 def _quoted(text: str) -> str:

@@ -11,7 +11,9 @@ import numpy as np
 
 from koopman_id.episodes import Episode
 from koopman_id.exceptions import DataError
-from koopman_id.lag_regression import Gains, Windows, windows_of
+from koopman_id.lag_regression import Gains, Windows
+from koopman_id.lag_windows import windows_of
+from koopman_id.wording import counted
 
 _SHARP = 80.0  # How many times more the input at the lag must explain than all newer ones.
 _NEGLIGIBLE = 0.04  # This part of a residual may be explained by chance or by curvature.
@@ -40,7 +42,7 @@ def estimate_lag(episodes: Sequence[Episode]) -> LagEstimate:
     """
     windows = windows_of(episodes)
     if windows is None:
-        return LagEstimate(None, "there are too few samples")
+        return LagEstimate(None, "too few samples vary")
     gains = windows.gains()
     offset, delay = _offset(windows, gains), _dead_time(windows, gains)
     if offset is None or (offset.doubt and delay.samples and not delay.doubt):
@@ -70,8 +72,9 @@ def apply_lag(
     if chosen < 0:
         shifted = _shifted(episodes, -chosen)
         lost = sum(map(len, episodes)) - sum(map(len, shifted))
-        note += f": the inputs were logged late, so moved them up by {-chosen} row"
-        note += "s" * (chosen < -1) + f" and left out {lost} rows without one" * (lost > 0)
+        note += f": the inputs were logged late, so moved them up by {counted(-chosen, 'row')}"
+        if lost:
+            note += f" and left out {counted(lost, 'row')} without one"
         return shifted, dead_time, note
     if chosen != dead_time:
         note += f"; the model keeps its dead time of {dead_time}"
@@ -102,10 +105,12 @@ def _shifted(episodes: Sequence[Episode], rows: int) -> list[Episode]:
 
 def _offset(windows: Windows, gains: Gains) -> LagEstimate | None:
     """The newest input from the future that explains the step, if there is one."""
-    lag = next((n for n in windows.lags if n < 0 and gains.shows(n, _OFFSET_SHARE).any()), None)
-    if lag is None:
+    for lag in range(windows.lags[0], 0):
+        if (shown := gains.shows(lag, _OFFSET_SHARE) & ~gains.is_faint(lag)).any():
+            break
+    else:
         return None
-    output = int(np.argmax(gains.share(lag)))
+    output = int(np.argmax(gains.share(lag) * shown))
     if not (_is_scripted(windows, gains, lag, output) or _is_random(windows, gains, lag, output)):
         return LagEstimate(lag, "feedback would look the same")
     if lag == windows.lags[0] or not windows.is_needed(lag, _NEGLIGIBLE):
@@ -114,7 +119,7 @@ def _offset(windows: Windows, gains: Gains) -> LagEstimate | None:
 
 
 def _is_scripted(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
-    """Whether the inputs hold or ramp while the output moves, and their changes act lastingly.
+    """Whether the inputs hold or ramp while the output moves, and go on acting once changed.
 
     A slow or coarse controller holds too, but what it explains is sensor noise, which passes.
     """
@@ -126,8 +131,8 @@ def _is_scripted(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
     # A smooth signal is nearly straight everywhere; a scripted one is straight or else bent.
     if straight.mean(axis=0).min() < 0.45 or (straight | sudden).mean(axis=0).min() < 0.7:
         return False
-    later = replace(windows, steps=windows.double_steps).gains()
-    return bool(later.explained[lag][output] > gains.explained[lag][output])
+    twice = replace(windows, steps=windows.double_steps).gains()
+    return bool(twice.explained[lag][output] > 1.5 * gains.explained[lag][output])
 
 
 def _is_random(windows: Windows, gains: Gains, lag: int, output: int) -> bool:

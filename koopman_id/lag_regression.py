@@ -12,18 +12,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from koopman_id.arrays import Array, Indices
-from koopman_id.episodes import Episode
+from koopman_id.arrays import Array
 
-_AHEAD = 4  # Rows; an offset of up to one fewer is found.
-_BEHIND = 18  # Rows; a dead time of up to two fewer is found.
-_ROWS = 6000
-_EPISODES = 600
-_COLUMNS = 600
-_ROWS_PER_COLUMN = 4
-_DIRECTIONS = 6
-_RARITY = 10.0
+Flags = NDArray[np.bool_]
+
+_RARITY = 10.0  # An effect counts if chance gives it less often than exp(-_RARITY).
 _RIDGE = 1e-11  # Relative. It bounds what noise-free data can explain.
 
 
@@ -50,11 +45,22 @@ class Gains:
         """The part of each output's residual that the input explains, beyond chance."""
         return (self.explained[lag] - self.chance(lag)) / (self.left[lag] + self.explained[lag])
 
-    def shows(self, lag: int, share: float) -> Array:
+    def shows(self, lag: int, share: float) -> Flags:
         """For each output, whether the input explains that share, and far more than chance."""
-        # The chi-square bound of Laurent and Massart, for a chance below exp(-_RARITY).
+        # The chi-square bound of Laurent and Massart.
         bound = 1 + 2 * np.sqrt(_RARITY / self.columns) + 2 * _RARITY / self.columns
         return (self.share(lag) > share) & (self.explained[lag] > bound * self.chance(lag))
+
+    def is_faint(self, lag: int) -> Flags:
+        """For each output, whether the input does little beside the most telling older one.
+
+        Without noise, what that one leaves is the regression's own error, which any regressor
+        can fit in part.
+        """
+        older = sorted(other for other in self.left if other > lag)[:-2]
+        best = np.argmax([self.share(other) for other in older], axis=0)
+        strongest = np.array([self.explained[older[n]][output] for output, n in enumerate(best)])
+        return (self.share(lag) < 0.6) & (self.explained[lag] < 0.1 * strongest)
 
     def starts_sharply(self, lag: int, factor: float) -> bool:
         """Whether the input explains `factor` times what the next newer one may."""
@@ -86,6 +92,11 @@ class Windows:
     @property
     def lags(self) -> list[int]:
         return list(self.inputs)
+
+    @staticmethod
+    def size(lags: int, history: int, inputs: int, directions: int, bends: int) -> int:
+        """The number of regressors in `gains`."""
+        return history * directions + (bends + 1) * (2 * bends + 1 + lags * inputs)
 
     def gains(self, order: Sequence[int] | None = None) -> Gains:
         """Add the inputs to the regression in that order of lags, by default the oldest first."""
@@ -119,50 +130,6 @@ class Windows:
     def memory(self) -> Array:
         """The part of each y[k+1] that past outputs predict."""
         return _predicted(self.outputs + self.steps, list(self.past.swapaxes(0, 1)))
-
-
-def windows_of(episodes: Sequence[Episode]) -> Windows | None:
-    """As wide and as many windows as the episodes allow, or None if that is too few."""
-    episodes = episodes[:: -(-len(episodes) // _EPISODES)]
-    lengths = np.array([len(episode) for episode in episodes])
-    typical = int(np.median(np.repeat(lengths, np.minimum(lengths, 1000))))
-    ahead = _AHEAD if typical >= 60 else 2
-    behind = min(_BEHIND, (typical - ahead) // 2)
-    if behind < 3:
-        return None
-    starts = np.cumsum(lengths) - lengths
-    # The last row's input acts on nothing and may be unknown.
-    rows = np.concatenate(
-        [start + np.arange(behind, n - ahead - 1) for start, n in zip(starts, lengths, strict=True)]
-    )
-    if len(rows) > _ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, _ROWS, replace=False))
-    y = _standardized(np.concatenate([episode.outputs for episode in episodes]), rows)
-    u = _standardized(np.concatenate([episode.inputs for episode in episodes]), rows)
-    if not (y.size and u.size):
-        return None
-    axes = np.linalg.svd(y[rows], full_matrices=False)[2][:_DIRECTIONS]
-    budget = min(_COLUMNS, len(rows) // _ROWS_PER_COLUMN)
-    shapes = ((b, h) for h in (behind, min(behind, 8), 3) for b in range(len(axes), -1, -1))
-    for bends, history in shapes:
-        inputs = (history + ahead + 1) * u.shape[1] * (bends + 1)
-        if inputs + (history + 1) * len(axes) + (bends + 1) * (2 * bends + 1) <= budget:
-            return Windows(
-                y[rows],
-                y[rows + 1] - y[rows],
-                y[rows + 2] - y[rows],
-                y[rows[:, None] - np.arange(history + 1)] @ axes.T,
-                {lag: u[rows - lag] for lag in range(-ahead, history + 1)},
-                bends,
-            )
-    return None
-
-
-def _standardized(values: Array, rows: Indices) -> Array:
-    """The columns that vary at these rows, with zero mean and unit spread."""
-    values = values[:, np.ptp(values[rows], axis=0) > 0]
-    values = values / np.abs(values[rows]).max(axis=0)
-    return (values - values[rows].mean(axis=0)) / values[rows].std(axis=0)
 
 
 def _products(a: Array, b: Array) -> Array:

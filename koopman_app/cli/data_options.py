@@ -14,6 +14,11 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "data", nargs="+", metavar="DATA", help="CSV, TSV, NPZ or MATLAB files, or ROS 2 bags"
     )
+    add_reading_options(parser)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add only the options, for a command that names its data in another way."""
     group = parser.add_argument_group("reading the data")
     for side, usual in (("inputs", "u"), ("outputs", "y")):
         group.add_argument(
@@ -65,6 +70,7 @@ def read_from(args: argparse.Namespace, part: str, model: Signals | None = None)
 
 def _selectors(text: str) -> list[str]:
     """A name with a comma in it goes in double quotes, as in a CSV file."""
+    text = text.encode(errors="surrogateescape").decode(errors="replace")  # In the C locale.
     cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
     if not (names := [cell.strip() for cell in cells if cell.strip()]):
         raise argparse.ArgumentTypeError("give at least one name")

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 from koopman_id.exceptions import DataError
 from koopman_id.readers.table import Column, Table
-from koopman_id.readers.wording import MissingSignalError, listed
+from koopman_id.wording import MissingSignalError, listed
 
 PREFIXES = {"output": "y.", "input": "u."}
 USUAL_VARIABLES = {
     "output": ("y", "outputs", "output", "states", "state", "observations", "x"),
     "input": ("u", "inputs", "input", "commands", "command", "controls", "actions"),
 }
-UNIT_SUFFIX = re.compile(r"\s*[\[(]([^\d\])][^\])]*)[\])]$")
+UNIT_SUFFIX = re.compile(r"\s*[\[(\uff08]([^\d\])][^\])]*)[\])\uff09]$")
 
 
 def choose_columns(table: Table, selectors: Sequence[str], side: str) -> list[dict[str, Column]]:

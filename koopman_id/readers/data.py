@@ -20,7 +20,7 @@ from koopman_id.readers.naming import arrangement, renamed, split_selectors
 from koopman_id.readers.request import Request
 from koopman_id.readers.sampling import SAME_RATE, Sampler
 from koopman_id.readers.text.parsing import read_text
-from koopman_id.readers.wording import MissingSignalError, blaming, listed
+from koopman_id.wording import MissingSignalError, blaming, listed
 
 
 class Signals(Protocol):
@@ -195,6 +195,6 @@ def _finished(episodes: Sequence[Episode]) -> Iterator[Episode]:
         uses[label] += 1
         if label and uses[label] > 1:
             label = f"{label} ({uses[label]})"
-        if np.isnan(inputs[-1].sum()):
+        if np.isnan(inputs[-1]).any():
             inputs = np.vstack([inputs[:-1], inputs[-2]])
         yield Episode(episode.times, episode.outputs, inputs, label)

@@ -17,6 +17,11 @@ _MOMENT = re.compile(
     re.IGNORECASE,
 )
 
+_DATE = re.compile(
+    r"\d{1,4}([-/.] ?)\d\d?\1\d{1,4}\.?|\d{8}"
+    r"|(\w{3,9},? )?(\d\d?[ .-]+[^\W\d]{3,9}|[^\W\d]{3,9} +\d\d?)[ ,.-]+\d{2,4}"
+)
+
 
 class NotADateError(ValueError):
     """The text at `index` is neither a date with a time nor a time of day."""
@@ -24,6 +29,13 @@ class NotADateError(ValueError):
     def __init__(self, index: int) -> None:
         super().__init__(index)
         self.index = index
+
+
+def is_date(text: str) -> bool:
+    """Whether the text is a date, a time of day, or both, and little else."""
+    match = _MOMENT.fullmatch(text)
+    date = match["date"] if match else text
+    return date is None or bool(_DATE.fullmatch(date))
 
 
 def seconds_from_dates(texts: Sequence[str]) -> Array:

@@ -32,7 +32,6 @@ def _plain(value: Any) -> Any:
     if value.dtype == object:
         items = [_plain(item) for item in value.ravel(order="F")]
         return items[0] if len(items) == 1 else items
-    if value.ndim == 3 and value.shape[2] > 1:
-        # MATLAB stacks runs along the last axis, and Simulink stacks time there.
-        return value[:, 0].T if value.shape[1] == 1 < len(value) < 8 else np.moveaxis(value, 2, 0)
+    if value.ndim == 3 and value.shape[1] == 1 and len(value) < 8 < value.shape[2] / 4:
+        return value[:, 0].T  # Simulink stacks the samples of a vector along the last axis.
     return value

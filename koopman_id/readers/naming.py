@@ -8,7 +8,7 @@ import numpy as np
 from koopman_id.arrays import Indices
 from koopman_id.exceptions import DataError, SettingError
 from koopman_id.readers.columns import folded
-from koopman_id.readers.wording import counted, listed
+from koopman_id.wording import counted, listed
 
 _RENAMED = re.compile(r"([^=]+)=(.+)")
 _PLACEHOLDER = re.compile(r"[xyu]|(output|input|state|command|action|column)s?|.*\.data")

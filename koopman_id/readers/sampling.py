@@ -13,7 +13,7 @@ from koopman_id.readers.log import Log, Run, Track
 from koopman_id.readers.rate import find_rate
 from koopman_id.readers.stamps import unbroken
 from koopman_id.readers.tracks import SAME_INSTANT, hold, interpolate, usual_step
-from koopman_id.readers.wording import counted
+from koopman_id.wording import counted
 
 SAME_RATE = 0.01  # Sample times that differ by less than this part are taken as one.
 _PROMPT = 0.25  # A command this part of a period from a sample counts from that sample.
@@ -167,10 +167,11 @@ def _grid(times: Array, inputs: list[Track], sample_time: float, period: float) 
 
 def _complete(episode: Episode, tally: Counter[str]) -> list[Episode]:
     """The stretches over which both outputs and the input between them are known."""
-    if len(episode) > 1 and not np.isnan(episode.outputs.sum() + episode.inputs[:-1].sum()):
+    outputs, inputs = episode.outputs, episode.inputs[:-1]
+    if len(inputs) and not (np.isnan(outputs).any() or np.isnan(inputs).any()):
         return [episode]
-    measured = ~np.isnan(episode.outputs.sum(axis=1))
-    usable = measured[:-1] & measured[1:] & np.isfinite(episode.inputs[:-1]).all(axis=1)
+    measured = ~np.isnan(outputs.max(axis=1))
+    usable = measured[:-1] & measured[1:] & ~np.isnan(inputs.max(axis=1))
     edges = np.flatnonzero(np.diff(usable, prepend=False, append=False)).reshape(-1, 2)
     pieces = [episode[start : end + 1] for start, end in edges]
     tally["holes"] += max(len(pieces) - 1, 0)

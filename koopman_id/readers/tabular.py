@@ -12,7 +12,7 @@ from koopman_id.readers.request import Request
 from koopman_id.readers.table import Column, Table
 from koopman_id.readers.time_column import row_times
 from koopman_id.readers.tracks import merge
-from koopman_id.readers.wording import counted, listed
+from koopman_id.wording import counted, listed
 
 
 def log_from_tables(tables: Sequence[Table], request: Request) -> Log:

@@ -14,7 +14,7 @@ from koopman_id.arrays import Array, Indices
 from koopman_id.readers.log import Run, Track
 from koopman_id.readers.stamps import restarts
 from koopman_id.readers.tracks import merge
-from koopman_id.readers.wording import counted
+from koopman_id.wording import counted
 
 _SECOND = 1_000_000_000
 _SMOOTHED = 15  # Messages; a median over them evens out the transport's delays.
@@ -153,7 +153,10 @@ class _Clock:
             return False
         # Under simulated time a command is received at the very time of some measurement.
         frozen = np.isin(commands.received, lead.received).mean() > 0.9
-        return bool(frozen or np.median(np.abs(waits - steps)) > 0.3 * np.median(steps))
+        off_pace = np.median(np.abs(waits - steps)) / max(np.median(steps), 1e-9)
+        turns = np.diff(np.searchsorted(lead.order, commands.order)) == 1
+        drifts = abs(np.median(waits) - np.median(steps)) > 0.03 * np.median(steps)
+        return bool(frozen or off_pace > 0.3 or (drifts and turns.mean() > 0.9))
 
 
 def _in_order(times: Array, values: Array) -> Track:

@@ -27,12 +27,13 @@ OWN_TYPES = {
         "float64[] before; float64[] command; float64[] after"
     ),
     "koopman_control/msg/ControllerStatus": (
-        "uint8 WAITING=0; uint8 HOLDING=1; uint8 TRACKING=2; uint8 SAFE=3; "
-        "std_msgs/Header header; uint8 state; string reason; uint64 sequence; float64[] command; "
+        "uint8 HOLDING=0; uint8 TRACKING=1; uint8 SAFE=2; std_msgs/Header header; uint8 state; "
+        "string reason; uint64 sequence; string[] input_names; float64[] command; "
         "string[] output_names; float64[] measurement; string[] tracked; float64[] reference; "
         "float64 error; float64[] prediction; uint32 reference_id; float64 reference_time; "
         "string solver; float64 step_seconds; uint64 missed_deadlines; float64 violation; "
-        "bool out_of_range; bool reset; string settings"
+        "string[] out_of_range; bool reference_began; bool reset; float64[] last_command; "
+        "string settings"
     ),
 }
 _STRAY_BYTES = 4  # What rclpy's serialize_message leaves after an empty array at the end.

@@ -14,7 +14,7 @@ from koopman_id.readers.bags.selection import Catalog, Source
 from koopman_id.readers.bags.snapshots import log_from_snapshots
 from koopman_id.readers.log import Log
 from koopman_id.readers.request import Request
-from koopman_id.readers.wording import listed
+from koopman_id.wording import listed
 
 Groups = list[list[Source]]  # The signals that each selector picked.
 

@@ -11,7 +11,7 @@ from koopman_id.readers.bags.bag import Bag
 from koopman_id.readers.bags.fields import nanoseconds
 from koopman_id.readers.log import Log, Run
 from koopman_id.readers.request import Request
-from koopman_id.readers.wording import counted
+from koopman_id.wording import counted
 
 
 def log_from_snapshots(bag: Bag, topic: str, request: Request) -> Log | None:

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from koopman_id.exceptions import DataError
+from koopman_id.readers.dates import is_date
 
 _MISSING = re.compile(r"|-+|\?|[+-]?nan(\(ind\))?|na|n/a|null|none|#(n/a|nv|[a-z/0]+[!?])")
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -18,7 +19,6 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _LAST_MARK = re.compile(r"[+-]?[\d.,' ]*([.,])\d+(e[+-]?\d+)?", re.IGNORECASE)
-_MOMENT = re.compile(r"\d:\d\d|\d{1,4}[-/.]\d\d?[-/.]\d\d")
 
 
 def number(cell: str, decimal: str | None = None) -> float | None:
@@ -52,8 +52,7 @@ def is_value(cell: str) -> bool:
     """Whether the cell holds a number, a date or a time of day."""
     value = number(cell)
     if value is None:
-        digits = sum(map(str.isdigit, cell))
-        return bool(_MOMENT.search(cell)) and 2 * digits >= len(cell.strip()) - 4
+        return len(cell) < 60 and is_date(cell.strip())
     return not math.isnan(value) or "nan" in cell.lower()
 
 

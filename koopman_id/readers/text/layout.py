@@ -5,12 +5,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import mode
+from typing import TypeVar
 
 from koopman_id.exceptions import DataError
 from koopman_id.readers.text.cells import decimal_mark, is_value
 from koopman_id.readers.text.decoding import is_undecoded, mended
 
-SEPARATORS = ("\t", ";", "|", ",", " ")  # In order of preference; " " is any run of blanks.
+T = TypeVar("T")
+SEPARATORS = ("\t", ";", "|", ",")  # In order of preference. " " stands for any run of blanks.
 COMMENT = re.compile(r"\s*\"?(#(?![A-Z/0]+[!?]|N/A|NV)|%|//|```)+")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\d\s][^\])]*[\])])?)')
 _UNIT = re.compile(
@@ -59,28 +61,22 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     if not content:
         raise DataError("is empty; check that the recording or export finished")
     separator = _separator([mended(line) for line in content.values()])
-    rows = {n: split(mended(line), separator) for n, line in content.items()}
-    counts = {n: sum(map(is_value, cells)) for n, cells in rows.items()}
-    data = [n for n, cells in rows.items() if 2 * counts[n] >= _filled(cells) > 0]
-    if not data:
-        raise DataError("holds no rows of numbers; check that the recording or export finished")
-    later = data[len(data) // 2 :]
-    width, usual = mode(_width(rows[n]) for n in later), mode(counts[n] for n in later)
-    solid = {n for n in data if counts[n] >= usual}
-    order = [n for n in rows if _filled(rows[n])]
-    settled = next((n for i, n in enumerate(order) if solid >= set(order[i : i + 3])), data[-1])
+    rows = {n: row for n, line in content.items() if any(row := split(mended(line), separator))}
+    data, full = _data_lines(rows)
+    width = mode(_width(rows[n]) for n in _later(data))
 
-    above = {n: rows[n] for n in order if n < settled and 2 * counts[n] < _filled(rows[n])}
-    names, units, start = _header(above, width) or _commented_header(
-        lines[: min(solid)], separator, width
-    )
+    # A setting such as "rate,100" looks like data, but three full rows on end are data.
+    order = list(rows)
+    settled = next((n for i, n in enumerate(order) if full >= set(order[i : i + 3])), data[-1])
+    above = {n: rows[n] for n in order if n < settled and n not in data}
+    header = _header(above, width) or _commented_header(lines[: min(full)], separator, width)
+    names, units, start = header
     if not names:
-        start = min(n for n in data if len(rows[n]) >= width or n in solid)
-        width = max(width, mode(len(rows[n]) for n in later))
-    body = [cell for n in data if n >= start for cell in rows[n]]
+        start = min(n for n in data if len(rows[n]) >= width or n in full)
+        width = max(len(rows[n]) for n in _later(data))
     return Layout(
         separator,
-        decimal or decimal_mark(body, separator),
+        decimal or decimal_mark((cell for n in data if n >= start for cell in rows[n]), separator),
         [name or f"column{index + 1}" for index, name in enumerate(names or [""] * width)],
         units,
         start,
@@ -90,19 +86,35 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
 
 
 def _separator(lines: Sequence[str]) -> str:
-    """The one under which most cells are values. The later lines decide: titles come first."""
-    numeric = [line for line in lines if re.search(r"\d", line)] or list(lines)
-    sample = numeric[len(numeric) // 2 :][:40]
-
-    def share(separator: str) -> float:
+    """The one that gives the most values."""
+    sample = _later([line for line in lines if re.search(r"\d", line)])[:40]
+    values, cells = {}, {}
+    for separator in (*SEPARATORS, " "):
         rows = [split(line, separator) for line in sample]
-        values = sum(is_value(cell) for row in rows if len(row) > 1 for cell in row)
-        return values / max(sum(map(_filled, rows)), 1)
-
-    best = max(SEPARATORS, key=share)
-    if share(best) == 0 and any(is_value(line) for line in sample):
+        values[separator] = sum(is_value(cell) for row in rows if len(row) > 1 for cell in row)
+        cells[separator] = max(sum(map(_filled, rows)), 1)
+    best = max(SEPARATORS, key=values.__getitem__)
+    # Blanks also stand inside dates and remarks, so they must do better in both respects.
+    if values[" "] >= values[best] and values[" "] / cells[" "] > values[best] / cells[best]:
+        best = " "
+    if values[best] == 0 and any(map(is_value, sample)):
         raise DataError("has only one column; separate columns with commas, semicolons or tabs")
     return best
+
+
+def _data_lines(rows: dict[int, list[str]]) -> tuple[list[int], set[int]]:
+    """The lines that hold data, and those among them that hold as many values as is usual."""
+    counts = {n: count for n, row in rows.items() if (count := sum(map(is_value, row)))}
+    if not counts:
+        raise DataError("holds no rows of numbers; check that the recording or export finished")
+    usual = mode(_later(list(counts.values())))
+    full = {n for n, count in counts.items() if count >= usual}
+    return [n for n, count in counts.items() if n in full or 2 * count >= _filled(rows[n])], full
+
+
+def _later(items: list[T]) -> list[T]:
+    """The second half, which titles and settings do not reach."""
+    return items[len(items) // 2 :]
 
 
 def _header(above: dict[int, list[str]], width: int) -> tuple[list[str], list[str], int] | None:

@@ -15,7 +15,7 @@ from koopman_id.readers.table import Column, Table
 from koopman_id.readers.text.cells import is_value, number
 from koopman_id.readers.text.decoding import mended, open_text
 from koopman_id.readers.text.layout import COMMENT, Layout, find_layout, split
-from koopman_id.readers.wording import counted
+from koopman_id.wording import counted
 
 _OPENING_LINES = 300
 _BLOCK_LINES = 10_000
@@ -71,12 +71,12 @@ class _Rows:
         self._cut_line: int | None = None
 
     def add(self, first: int, block: list[str]) -> None:
-        values = self._plain(block)
+        offset = sum(map(len, self._lines))
+        values = self._regular(block, offset)
         if values is not None:
             self._values.append(values)
             self._lines.append(np.arange(first, first + len(block)))
         elif rows := dict(self._rows(first, block)):
-            offset = sum(map(len, self._lines))
             columns = zip(zip(*rows.values(), strict=True), self._words, strict=True)
             self._values.append(np.column_stack([self._column(*c, offset) for c in columns]))
             self._lines.append(np.array(list(rows)))
@@ -110,20 +110,23 @@ class _Rows:
         if self._layout.guessed:
             yield "read the header as cp1252, since it is not UTF-8; --encoding sets another"
 
-    def _plain(self, block: list[str]) -> Array | None:
-        """The block's values, if every line is a full row of ordinary numbers."""
-        separator = None if self._layout.separator == " " else self._layout.separator
-        if not block[0].strip():
+    def _regular(self, block: list[str], offset: int) -> Array | None:
+        """The block's values, if every line is a full row and some columns are plain numbers."""
+        separator, decimal = self._layout.separator, self._layout.decimal
+        first = split(block[0], separator)[: self._width]
+        plain = [n for n, cell in enumerate(first) if _is_float(cell, decimal)]
+        others = [n for n in range(self._width) if n not in plain]
+        if not plain or (others and not _splits_simply(block, separator, self._width)):
             return None
-        if self._layout.decimal == "comma":
-            if separator == "," or any("." in line for line in block):
-                return None
-            block = [line.replace(",", ".") for line in block]
-        try:
-            values = np.loadtxt(block, delimiter=separator, comments=None, ndmin=2)
-        except ValueError:
+        numbers = _load(block, separator, decimal, plain if others else None)
+        if numbers is None or numbers.shape != (len(block), self._width - len(others)):
             return None
-        return values if values.shape == (len(block), self._width) else None
+        values = np.empty((len(block), self._width))
+        values[:, plain] = numbers
+        for n in others:
+            cells = tuple(mended(line.split(separator, n + 1)[n].strip()) for line in block)
+            values[:, n] = self._column(cells, self._words[n], offset)
+        return values
 
     def _rows(self, first: int, block: list[str]) -> Iterator[tuple[int, list[str]]]:
         """The rows of data, each with its line number and a cell for every column."""
@@ -187,3 +190,37 @@ class _Rows:
             else:
                 values[row] = known[cell]
         return values
+
+
+def _is_float(cell: str, decimal: str | None) -> bool:
+    try:
+        float(cell.replace(",", ".") if decimal == "comma" else cell)
+    except ValueError:
+        return False
+    return True
+
+
+def _splits_simply(block: list[str], separator: str, width: int) -> bool:
+    """Whether every line is whole, has no quotes, and has a separator between each two columns."""
+    return (
+        separator != " "
+        and block[-1].endswith("\n")
+        and all(line.count(separator) == width - 1 and '"' not in line for line in block)
+        and not any(map(COMMENT.match, block))
+    )
+
+
+def _load(
+    block: list[str], separator: str, decimal: str | None, columns: list[int] | None
+) -> Array | None:
+    if decimal == "comma":
+        if separator == ",":
+            return None
+        # A point may mark thousands here, so it must not be read as it stands.
+        block = [line.replace(".", "?").replace(",", ".") for line in block]
+    try:
+        return np.loadtxt(
+            block, delimiter=separator.strip(" ") or None, comments=None, usecols=columns, ndmin=2
+        )
+    except ValueError:
+        return None
