@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image
+from PIL import Image, ImageColor
 
 from koopman_app.report.page import Page
 from koopman_app.report.paths import draw_arm, stages
 from koopman_app.report.scene import Scene, views
-from koopman_app.report.style import GREY, INK, PALE
+from koopman_app.report.style import FAINT, GREY, INK, PALE
 from koopman_id.arrays import Array, Indices
 from koopman_id.files import PathLike, replacing
 
@@ -62,7 +62,7 @@ def save_gif(file: PathLike, scenes: Sequence[Scene]) -> None:
     """The scenes side by side, in a loop of nine seconds at most."""
     *drawing, finished = _frames(scenes)
     # With one palette for all frames, each stores only the pixels that changed.
-    palette = finished.quantize(64, Image.Quantize.MAXCOVERAGE)
+    palette = _palette({INK, *(scene.colour for scene in scenes)})
     # The finished picture comes first, as that is all a viewer that does not animate will show.
     first, *rest = (
         frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in (finished, *drawing)
@@ -125,6 +125,15 @@ def _frames(scenes: Sequence[Scene]) -> Iterator[Image.Image]:
             figure.draw_artist(trail)
             figure.draw_artist(arm)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _palette(inks: set[str]) -> Image.Image:
+    """Our exact colours, and the blends at a line's edge. A fitted palette would tint the white."""
+    white, pale, faint = map(ImageColor.getrgb, ("white", PALE, FAINT))
+    ramps = (np.linspace(a, ImageColor.getrgb(b), 8) for a in (white, pale) for b in sorted(inks))
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.vstack([faint, *ramps]).round().astype(np.uint8).tobytes())
+    return palette
 
 
 def _spread(rows: int, most: int) -> Indices:

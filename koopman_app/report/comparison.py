@@ -18,7 +18,7 @@ from koopman_app.report.style import (
 from koopman_app.report.text import duration, millimetres
 
 MARKERS = {"linear": "o", "bilinear": "s", "nonlinear": "D"}
-DIVERGED_LEVEL = 0.94  # of the panel's height
+LANE = 0.08  # the height of a row of diverged models, as a fraction of the scale below it
 
 
 def error_against_size(series: Mapping[str, Sequence[tuple[int, float]]]) -> Figure:
@@ -27,12 +27,18 @@ def error_against_size(series: Mapping[str, Sequence[tuple[int, float]]]) -> Fig
     axes = figure.add_subplot(xscale="log", xlabel="basis functions", ylabel="normalized error")
     errors = [error for points in series.values() for _, error in points]
     top = 1.12 * (max(filter(math.isfinite, errors), default=1) or 1)
-    if math.inf in errors:
-        top /= 0.88
-        axes.axhspan(0.88 * top, top, color="#f3f5f7", linewidth=0)
-    for kind, points in series.items():
-        _draw_series(axes, kind, points, top)
     axes.set_ylim(0, top)
+    axes.set_yticks([tick for tick in axes.get_yticks() if tick <= top])
+    ceiling = top
+    for kind, points in series.items():
+        _draw_series(axes, kind, points, lane=ceiling + LANE * top / 2)
+        if any(math.isinf(error) for _, error in points):
+            ceiling += LANE * top
+    if ceiling > top:
+        axes.axhspan(top, ceiling, color="#f3f5f7", linewidth=0)
+        axes.set_yticks([*axes.get_yticks(), (top + ceiling) / 2])
+        axes.yaxis.set_major_formatter(lambda error, _: "diverged" if error > top else f"{error:g}")
+    axes.set_ylim(0, ceiling)
     plain_log_ticks(axes.xaxis, (1, 2, 5))
     legend_above(figure)
     return figure
@@ -47,7 +53,8 @@ def error_and_time(errors: Mapping[str, float], seconds: Mapping[str, float]) ->
     return figure
 
 
-def _draw_series(axes: Axes, kind: str, points: Sequence[tuple[int, float]], top: float) -> None:
+def _draw_series(axes: Axes, kind: str, points: Sequence[tuple[int, float]], lane: float) -> None:
+    """The models that diverged go at the height `lane`."""
     colour, (sizes, errors) = COLOURS[kind], np.transpose(points)
     finite = np.where(np.isfinite(errors), errors, np.nan)
     axes.plot(sizes, finite, marker=MARKERS[kind], color=colour, linewidth=1.8, label=kind)
@@ -55,11 +62,13 @@ def _draw_series(axes: Axes, kind: str, points: Sequence[tuple[int, float]], top
     offset = (0, 7) if kind == "linear" else (-7, -14)
     for degree, (size, error) in enumerate(points, start=1):
         if math.isfinite(error):
-            text, point, shift = str(degree), (size, error), offset
+            point, shift = (size, error), offset
         else:
-            text, point, shift = f"{degree}: diverged", (size, DIVERGED_LEVEL * top), (0, -17)
+            point, shift = (size, lane), (11, -4)
             axes.plot(*point, "X", color=colour, markersize=9)
-        axes.annotate(text, point, shift, textcoords="offset points", ha="center", color=colour)
+        axes.annotate(
+            str(degree), point, shift, textcoords="offset points", ha="center", color=colour
+        )
 
 
 def _draw_bars(

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from koopman_app.report.scene import Scene, controller_scenes, views
 from koopman_app.report.style import GREY, INK, PALE, WIDTH, line, save_figure, styled
@@ -45,10 +46,14 @@ def stages(scenes: Sequence[Scene]) -> tuple[Figure, list[Axes]]:
     frames = views(scenes)
     across, down = frames[0][1] - frames[0][0]
     width = min(WIDTH / len(scenes), WIDEST_PANEL)
-    figure = Figure((width * len(scenes), (width - 0.6) * down / across + 0.8))
+    figure = Figure(
+        (width * len(scenes), (width - 0.45) * down / across + 0.85), layout="compressed"
+    )
     panels = list(figure.subplots(1, len(scenes), squeeze=False)[0])
     for axes, scene, (low, high) in zip(panels, scenes, frames, strict=True):
-        axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+        ticks = MaxNLocator(8, steps=[1, 2, 5]).tick_values(0, max(high - low))
+        for axis in (axes.xaxis, axes.yaxis):  # a square grid
+            axis.set_major_locator(MultipleLocator(ticks[1] - ticks[0]))
         axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal", xlabel="x (m)")
         axes.set_title(scene.title, color=scene.colour)
         axes.text(0.98, 0.02, scene.note, ha="right", va="bottom", transform=axes.transAxes)

@@ -20,7 +20,7 @@ from koopman_id.files import PathLike, replacing
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
-INK, GREY, PALE = "#22272e", "#6e7781", "#c6cbd1"
+INK, GREY, PALE, FAINT = "#22272e", "#6e7781", "#c6cbd1", "#eceef1"
 
 COLOURS = {
     "linear": VERMILION,
@@ -51,7 +51,7 @@ _STYLE = {
     "axes.titleweight": "bold",
     "figure.constrained_layout.use": True,
     "font.size": 10,
-    "grid.color": "#eceef1",
+    "grid.color": FAINT,
     "legend.frameon": False,
     "lines.solid_capstyle": "round",
     "savefig.dpi": 150,

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from arm_sim import collect, get_plant
 from koopman_app.cli import main, paper
 from koopman_app.paper.recognition import MOST_MISMATCH, as_arm_data, mismatch
+from koopman_app.report.text import duration, millimetres
 from koopman_id import Dataset, write_data
 
 
@@ -93,7 +95,7 @@ def test_another_system_gets_the_predictions_alone_with_divergence_shown(
     assert verdicts(numbers).keys() == {"linear_stalls", "bilinear_falls", "nonlinear_falls"}
     assert not verdicts(numbers)["nonlinear_falls"]
     assert "diverged" in printed.out
-    assert "3: diverged" in (tmp_path / "prediction_error.svg").read_text()
+    assert "diverged" in (tmp_path / "prediction_error.svg").read_text()
 
 
 @pytest.mark.parametrize(("name", "other"), [("arm", "arm_servo"), ("arm_servo", "arm")])
@@ -124,3 +126,15 @@ def test_a_mistake_stops_it_before_the_work(other_system, tmp_path, capsys, flag
     complaint = capsys.readouterr().err
     assert message in complaint
     assert "fitting" not in complaint
+
+
+@pytest.mark.parametrize("kind", ["linear", "bilinear", "nonlinear"])
+def test_the_docs_give_the_authors_saved_runs_rightly(shared_data, kind):
+    saved, wanted = (
+        np.genfromtxt(shared_data / f"published_arm/{name}.csv", delimiter=",", skip_header=1)
+        for name in (f"run_{kind}", "block_m")
+    )
+    error = np.linalg.norm(saved[:, 1:3] - wanted[:, 1:], axis=1).mean()
+    page = (Path(__file__).parents[2] / "docs/paper.md").read_text(encoding="utf-8")
+    assert f"| {millimetres(error)} |" in page
+    assert f"| {duration(np.nanmean(saved[:, 3]))} |" in page

@@ -174,6 +174,7 @@ def test_a_gif_opens_with_the_finished_path_and_then_draws_it(tmp_path):
             pixels = np.array(gif.convert("RGB"), dtype=int)
             blue.append(np.count_nonzero(pixels[..., 2] - pixels[..., 0] > 100))
     assert len(blue) == 8
+    assert pixels[0, 0].tolist() == [255, 255, 255]
     assert np.all(np.diff(np.roll(blue, -1)) > 0)
 
 
@@ -197,8 +198,9 @@ def test_paths_are_whole_with_y_pointing_down_and_share_a_view_unless_one_strays
 def test_a_model_that_diverged_keeps_its_place_among_the_others():
     with styled():
         (axes,) = error_against_size({"nonlinear": [(10, 0.6), (55, np.inf), (220, 0.1)]}).axes
-    (mark,) = (text for text in axes.texts if text.get_text() == "2: diverged")
-    assert mark.xy[0] == 55
+    (mark,) = (text for text in axes.texts if text.get_text() == "2")
+    assert mark.xy == pytest.approx((55, axes.get_yticks()[-1]))
+    assert axes.get_yticklabels()[-1].get_text() == "diverged"
     assert 0.6 < mark.xy[1] < axes.get_ylim()[1]
 
 

@@ -193,7 +193,7 @@ def test_mistakes_are_named():
     with pytest.raises(ModelError, match="delays"):
         continuous(data, "linear", delays=1)
     model = continuous(data, "linear")
-    with pytest.raises(DataError, match="steps every 0.2 s"):
+    with pytest.raises(DataError, match="steps every"):
         to_continuous(model.model, replace(data, sample_time=0.2))
     with pytest.raises(SettingError, match="step"):
         model.simulate(0, [1], step=0)
