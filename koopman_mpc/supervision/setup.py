@@ -1,6 +1,7 @@
 """What a running controller is built from, so that any part can be changed and the rest kept."""
 
 import json
+import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from importlib import import_module
@@ -8,12 +9,15 @@ from typing import Any
 
 import casadi
 
+from koopman_id.episodes import indices_of
 from koopman_id.exceptions import SettingError
 from koopman_id.model import Model
 from koopman_id.model_file import load_model
 from koopman_mpc.controller import Controller
 from koopman_mpc.problem import Problem
 from koopman_mpc.supervision.trajectory import as_outputs
+
+_TRIALS = 3
 
 
 def load_solvers() -> None:
@@ -30,7 +34,8 @@ class Setup:
         path: The model's file; empty if it came as parameters.
         referenced: The outputs that the latest reference names. They are the ones tracked, unless
             the problem names its own.
-        real_time: Makes one sample time the deadline of a problem that has none.
+        real_time: Makes one sample time the deadline of a problem that has none, and refuses a
+            controller that is far too slow.
         revision: How many changes have led to this setup.
     """
 
@@ -75,7 +80,10 @@ class Setup:
             bounded_outputs=as_outputs(problem.bounded_outputs, outputs),
             deadline=problem.deadline or self.model.sample_time * self.real_time,
         )
-        return Controller(self.model, problem, self.method)
+        controller = Controller(self.model, problem, self.method)
+        if self.real_time:
+            _check_pace(controller)
+        return controller
 
     def describe(self, controller: Controller) -> str:
         """As JSON, all that it takes to build that controller again."""
@@ -87,3 +95,21 @@ class Setup:
                 "problem": asdict(controller.problem),
             }
         )
+
+
+def _check_pace(controller: Controller) -> None:
+    """A step cannot be interrupted, so a very long one would hold up the safe command too."""
+    model = controller.model
+    outputs = model.scaling.outputs.offset
+    target = outputs[indices_of(controller.tracked, model.output_names, "output")]
+    for _ in range(_TRIALS):
+        began = time.thread_time()  # Unlike the time of day, this hardly depends on the load.
+        controller.step(outputs, target)
+        seconds = time.thread_time() - began
+        if seconds <= max(controller.problem.deadline, 2 * model.sample_time):
+            controller.reset()
+            return
+    raise SettingError(
+        f"a step of {controller.method} takes {seconds:.2g} s and the sample time is "
+        f"{model.sample_time:g} s; shorten the horizon, or use a faster method or a smaller model"
+    )

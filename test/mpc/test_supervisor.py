@@ -218,3 +218,10 @@ def test_a_setup_describes_its_controller_in_full(model):
     described = json.loads(setup.describe(controller))
     assert Problem.from_parameters(described["problem"]) == controller.problem
     assert (described["controller"], controller.problem.deadline) == ("kmpc", 0.05)
+
+
+def test_a_controller_that_cannot_keep_up_is_refused_in_real_time_only():
+    setup = Setup(joint_model(sample_time=1e-9), "", "", PROBLEM, real_time=False)
+    assert setup.build().problem.deadline == 0
+    with pytest.raises(KoopmanError, match="shorten the horizon"):
+        replace(setup, real_time=True).build()
