@@ -143,8 +143,12 @@ def _checked(model: Model, data: Dataset) -> Dataset:
             "fit without delays, with velocities among the outputs if they matter"
         )
     check_sample_time(model, data.sample_time, "the data")
-    if max(map(len, data.episodes)) < model.lag + 2:
-        raise DataError("the data holds no snapshot; give the model's training data")
+    snapshots = sum(max(len(episode) - 1 - model.lag, 0) for episode in data.episodes)
+    if snapshots < model.size:
+        raise DataError(
+            f"{snapshots} snapshots cannot tell which of {model.size} functions are independent; "
+            "give all of the model's training data, or fit a smaller model"
+        )
     return data.select(model.output_names, model.input_names)
 
 

@@ -146,7 +146,7 @@ class _Span:
         np.divide(outside, np.linalg.norm(targets, axis=0), out=residuals, where=outside > noise)
 
         parts = scipy.linalg.solve_triangular(r, inside) if len(kept) else inside
-        parts[np.abs(parts) < noise] = 0  # a term that is absent is exactly zero
+        parts[np.abs(parts) <= noise] = 0  # a term that is absent is exactly zero
         coefficients = np.zeros((targets.shape[1], len(self._norms)))
         coefficients[:, kept] = parts.T / self._norms[kept]
         return coefficients, residuals

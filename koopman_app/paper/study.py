@@ -67,13 +67,14 @@ def run_study(
     """Fit and score every model, then draw the block M with the three of degree 3."""
     scores, controlling = [], {}
     for kind, highest in HIGHEST_DEGREE.items():
-        for degree in range(1, highest + 1):
+        for degree in range(highest, 0, -1):  # if the largest is too large, say so at once
             progress(f"fitting the {kind} model of degree {degree}")
             model = fit(training, kind, degree=degree, ridge=0, angles=())
             result = validate(model, validation)
             scores.append(Score(kind, degree, model.size, result.normalized_error, result.diverged))
             if degree == CONTROL_DEGREE:
                 controlling[kind] = model
+    scores.sort(key=lambda score: (list(HIGHEST_DEGREE).index(score.kind), score.degree))
     runs = {}
     if plant and problem:
         for method, kind in CONTROLLERS.items():

@@ -195,6 +195,8 @@ def test_mistakes_are_named():
     model = continuous(data, "linear")
     with pytest.raises(DataError, match="steps every"):
         to_continuous(model.model, replace(data, sample_time=0.2))
+    with pytest.raises(DataError, match="2 snapshots"):
+        to_continuous(model.model, data.with_episodes([data.episodes[0][:3]]))
     with pytest.raises(SettingError, match="step"):
         model.simulate(0, [1], step=0)
     with pytest.raises(DataError, match="finite"):
