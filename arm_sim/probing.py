@@ -1,8 +1,7 @@
 """Excitation that is fit for a real robot: paced, bounded, and quick to stop."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,37 +11,34 @@ from koopman_id.exceptions import KoopmanError, SettingError
 from koopman_id.excitation import Excitation
 from koopman_id.measurements import Measurement
 from koopman_id.recording.pairing import TOLERANCE
-
-
-def _setting(default: Any, description: str, **limits: Any) -> Any:
-    return field(default=default, metadata={"description": description, **limits})
+from koopman_id.settings import parameter
 
 
 @dataclass(frozen=True)
 class ProbingSettings:
     """What the controller has too is named as there, so that one file can serve both."""
 
-    sample_time: float = _setting(0.05, "Seconds between commands.", range=(1e-4, 3600.0))
-    snapshots: int = _setting(12000, "Random commands to send.", range=(1, math.inf))
-    seed: int = _setting(0, "For the random commands.", range=(0, math.inf))
-    input_min: tuple[float, ...] = _setting((), "The lowest command, per input. Required.")
-    input_max: tuple[float, ...] = _setting((), "The highest command, per input. Required.")
-    input_rate: tuple[float, ...] = _setting(
+    sample_time: float = parameter(0.05, "Seconds between commands.", range=(1e-4, 3600.0))
+    snapshots: int = parameter(12000, "Random commands to send.", range=(1, math.inf))
+    seed: int = parameter(0, "For the random commands.", range=(0, math.inf))
+    input_min: tuple[float, ...] = parameter((), "The lowest command, per input. Required.")
+    input_max: tuple[float, ...] = parameter((), "The highest command, per input. Required.")
+    input_rate: tuple[float, ...] = parameter(
         (), "The largest change per second, for all inputs or each. Empty is no limit."
     )
-    bounded_outputs: tuple[str, ...] = _setting((), "The outputs that have limits.")
-    output_min: tuple[float, ...] = _setting((), "Stop when a bounded output falls below this.")
-    output_max: tuple[float, ...] = _setting((), "Stop when a bounded output rises above this.")
-    safe_mode: str = _setting(
+    bounded_outputs: tuple[str, ...] = parameter((), "The outputs that have limits.")
+    output_min: tuple[float, ...] = parameter((), "Stop when a bounded output falls below this.")
+    output_max: tuple[float, ...] = parameter((), "Stop when a bounded output rises above this.")
+    safe_mode: str = parameter(
         "constant",
         "End on safe_command (for torques), or hold the last command (for set points).",
         choices=("constant", "hold"),
     )
-    safe_command: tuple[float, ...] = _setting((), "For all inputs or each. Empty is zero.")
-    start_from: tuple[str, ...] = _setting(
+    safe_command: tuple[float, ...] = parameter((), "For all inputs or each. Empty is zero.")
+    start_from: tuple[str, ...] = parameter(
         (), "For set points: the output whose measured value each input starts from."
     )
-    episode_steps: int = _setting(
+    episode_steps: int = parameter(
         0, "For a simulator with the same parameter: its steps per episode.", range=(0, math.inf)
     )
 

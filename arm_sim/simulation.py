@@ -6,7 +6,6 @@ import numpy as np
 
 from arm_sim.arm import Arm
 from arm_sim.collection import pose_generator, random_pose
-from koopman_id.arrays import Array
 
 _LONGEST_CATCH_UP = 20  # Sample periods. After a longer stall the simulation was paused.
 
@@ -36,6 +35,8 @@ class Simulation:
         self._timeout = command_timeout * 1e9
         self._episode_steps = episode_steps
         self._poses = pose_generator(seed)
+        self._steps = 0
+        self._age: int | None = None  # Of the command; None while falling back.
         self._begin_episode()
 
     def command(self, values: Sequence[float]) -> bool:
@@ -79,7 +80,7 @@ class Simulation:
     def _begin_episode(self) -> None:
         joints = len(self.arm.joint_names)
         self.arm.reset(random_pose(joints, self._poses) if self._episode_steps else None)
-        self.outputs: Array = self.arm.measure()
+        self.outputs = self.arm.measure()
         self._steps = 0
         self._fall_back()
 
@@ -87,4 +88,4 @@ class Simulation:
         # Zero as a set point would swing the arm down at full force.
         servo = self.arm.plant.servo_gain
         self._command = self.arm.holding_command() if servo else np.zeros(len(self.arm.angles))
-        self._age: int | None = None
+        self._age = None

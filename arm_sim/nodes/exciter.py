@@ -13,11 +13,12 @@ from std_msgs.msg import Float64MultiArray
 
 from arm_sim.probing import Probing, ProbingSettings
 from koopman_id.exceptions import KoopmanError
-from koopman_id.measurements import Measurement
+from koopman_id.measurements import Measurement, MeasurementSettings
 from koopman_id.nodes.listeners import have_listeners
-from koopman_id.nodes.parameters import declare, parameter
+from koopman_id.nodes.parameters import declare
 from koopman_id.nodes.run import run
-from koopman_id.nodes.topics import MeasurementSettings, MeasurementSubscription, flush, is_heard
+from koopman_id.nodes.topics import MeasurementSubscription, flush, is_heard
+from koopman_id.settings import parameter
 
 
 @dataclass(frozen=True)

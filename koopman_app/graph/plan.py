@@ -62,8 +62,10 @@ def parse_arguments(arguments: type[Arguments], given: Mapping[str, str]) -> Arg
 
 
 def _parse(spec: "dataclasses.Field[Any]", text: str) -> Any:
-    if spec.metadata["choices"] and text not in spec.metadata["choices"]:
-        raise UnknownNameError(spec.name, text, spec.metadata["choices"])
+    if choices := spec.metadata["choices"]:
+        if text.lower() not in choices:
+            raise UnknownNameError(spec.name, text, filter(None, choices))
+        return text.lower()
     if isinstance(spec.default, bool):
         if text.lower() not in _TRUTH:
             raise SettingError(f"{spec.name} must be true or false, not {text!r}")

@@ -41,9 +41,7 @@ class Program:
 
     def locate(self) -> Path | None:
         """The executable that `ros2 run` would start, if it is installed."""
-        prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-        places = (Path(prefix, "lib", self.package, self.executable) for prefix in prefixes)
-        return next((place for place in places if place.is_file()), None)
+        return _installed(Path("lib", self.package, self.executable))
 
     def ros_arguments(self, parameter_file: Path) -> list[str]:
         """What follows `--ros-args`. The parameters are written to `parameter_file`."""
@@ -62,6 +60,16 @@ class Program:
             *(word for old, new in remappings.items() for word in ("--remap", f"{old}:={new}")),
             *(word for file in files for word in ("--params-file", str(file))),
         ]
+
+
+def shared_file(path: Path) -> Path:
+    """One of this package's own files, such as config/arm.rviz: installed, or in the checkout."""
+    return _installed(Path("share", "koopman_control") / path) or Path(__file__).parents[2] / path
+
+
+def _installed(path: Path) -> Path | None:
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    return next((Path(prefix) / path for prefix in prefixes if (prefix / path).is_file()), None)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction
 from launch.events import matches_action
 from launch.events.process import ProcessExited, ShutdownProcess
@@ -17,7 +18,6 @@ from launch_ros.actions import Node
 from koopman_app.graph.plan import Stage, parse_arguments
 from koopman_app.graph.program import Program
 from koopman_id.exceptions import KoopmanError
-from launch import LaunchContext, LaunchDescription
 
 
 def describe(arguments: type) -> LaunchDescription:
@@ -38,7 +38,7 @@ def _as_text(default: object) -> str:
 
 
 def _choices(field: "dataclasses.Field[Any]") -> list[str]:
-    choices = field.metadata["choices"]
+    choices = [choice for choice in field.metadata["choices"] if choice]
     return [f"One of: {', '.join(choices)}."] if choices else []
 
 

@@ -16,12 +16,13 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from koopman_id.exceptions import KoopmanError
-from koopman_id.nodes.parameters import declare, on_change, parameter
+from koopman_id.nodes.parameters import declare, on_change
 from koopman_id.nodes.recorder import SNAPSHOTS
 from koopman_id.nodes.run import run
 from koopman_id.nodes.topics import LATCHED, flush, nanoseconds
 from koopman_id.recording.fit_job import FitJob, FitRequest
 from koopman_id.recording.snapshot_store import Signals, SnapshotStore
+from koopman_id.settings import parameter
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Identifier(Node):
         self._job: FitJob | None = None
         self._job_path = ""
         self._job_is_last = False
-        self._outcome = Future()
+        self._outcome: Any = Future()  # Of the running fit: whether it succeeded, and a message.
 
         self._path = self.create_publisher(String, "model_path", LATCHED)
         self.create_subscription(Snapshot, "snapshots", self._take_snapshot, SNAPSHOTS)

@@ -1,7 +1,6 @@
 """`koopman_id recorder`: snapshots from the measurement and command topics, and a data file."""
 
 import math
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -12,13 +11,19 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
-from koopman_id.measurements import Measurement
-from koopman_id.nodes.parameters import declare, parameter
+from koopman_id.measurements import Measurement, MeasurementSettings
+from koopman_id.nodes.parameters import declare
 from koopman_id.nodes.run import run
-from koopman_id.nodes.topics import MeasurementSettings, MeasurementSubscription, flush, to_stamp
+from koopman_id.nodes.topics import (
+    MeasurementSubscription,
+    flush,
+    sending_time,
+    to_stamp,
+)
 from koopman_id.recording.growing_file import GrowingFile
 from koopman_id.recording.pairing import Pairing, Transition
 from koopman_id.recording.recording import TICK, Recording
+from koopman_id.settings import parameter
 
 # Deep queues: in lockstep nothing waits for the recorder, and an identifier may start late.
 _DEPTH = 50_000
@@ -45,20 +50,6 @@ class RecorderSettings:
     )
 
 
-def sent_at(info: Mapping[str, Any]) -> int:
-    """When a message was sent, in nanoseconds, even by a machine whose clock runs ahead."""
-    stamps = info["source_timestamp"], info["received_timestamp"]
-    return min(filter(None, stamps), default=time.time_ns())  # Zero: the middleware does not tell.
-
-
-class _TimedMeasurements(MeasurementSubscription):
-    sent = 0
-
-    def _receive(self, message: Any, info: Mapping[str, Any]) -> None:  # type: ignore[override]
-        self.sent = sent_at(info)
-        super()._receive(message)
-
-
 class Recorder(Node):
     """Only listens. Exits with status 2 if the file cannot be written."""
 
@@ -73,7 +64,7 @@ class Recorder(Node):
         self._has_measured = False
 
         self._snapshots = self.create_publisher(Snapshot, "snapshots", SNAPSHOTS)
-        self._measurements = _TimedMeasurements(
+        self._measurements = MeasurementSubscription(
             self, source, settings.outputs, self._take_measurement, depth=_DEPTH
         )
         # Never best-effort: the command before a lost one would seem to have been held.
@@ -103,7 +94,7 @@ class Recorder(Node):
         self._keep(self._recording.measure(self._measurements.sent, measurement))
 
     def _take_command(self, message: Float64MultiArray, info: Mapping[str, Any]) -> None:
-        self._keep(self._recording.command(sent_at(info), message.data))
+        self._keep(self._recording.command(sending_time(info), message.data))
         if not self._recording.is_valid(message.data):
             self.get_logger().warning(
                 f"left out the command {list(message.data)[:20]}: it needs one finite number for "

@@ -73,7 +73,7 @@ class SnapshotStore:
         step = self._signals.sample_time
         episodes = tuple(
             Episode(
-                np.arange(len(run.outputs)) * step,
+                np.arange(len(run.outputs), dtype=np.float64) * step,
                 np.array(run.outputs),
                 np.array([*run.inputs, run.inputs[-1]]),
             )

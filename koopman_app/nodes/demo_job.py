@@ -1,0 +1,102 @@
+"""The demo's job, done by the nodes and plans that the launch files use."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from koopman_control.msg import ControllerStatus
+from rclpy.executors import SingleThreadedExecutor
+
+from koopman_app.cli.output import progress_bar
+from koopman_app.demo.job import CONTROLLERS, Job, Outcome
+from koopman_app.graph.arm_tracking import KINDS, ArmTracking
+from koopman_app.graph.domain import private_domain
+from koopman_app.graph.identification import Identification
+from koopman_app.graph.plan import Stage
+from koopman_app.graph.program import Program
+from koopman_app.graph.stage import run_stage
+from koopman_mpc import block_m
+
+_LONGEST_RUN = 300.0  # Seconds; a run that takes a few is stuck by then.
+
+
+class RosJob(Job):
+    """Every step has a domain to itself, so that nothing of one lingers into the next."""
+
+    def record(self) -> None:
+        """Also fits the bilinear model, since that is part of the plan."""
+        data, model = str(self.data_file), str(self.model_file("kbmpc"))
+        plan = Identification(self.plant, self.snapshots, data=data, model=model).plan(self.folder)
+        with private_domain(), progress_bar("recording", self.snapshots, " snapshots") as bar:
+
+            def show_progress() -> None:
+                bar.update(min(_count_snapshots(self.data_file), self.snapshots) - bar.n)
+
+            _run(plan.stages[0], meanwhile=show_progress)
+
+    def fit(self) -> None:
+        """One identifier for each remaining model."""
+        stage = tuple(
+            Program(
+                "koopman_id",
+                "identifier",
+                {"fit_files": [self.data_file], "kind": KINDS[c], "model_file": self.model_file(c)},
+                name=f"{KINDS[c]}_identifier",
+            )
+            for c in CONTROLLERS
+            if not self.model_file(c).exists()
+        )
+        with private_domain():
+            _run(stage)
+
+    def track(self, controller: str) -> Outcome:
+        """The figures are those of the controller's status messages."""
+        model, duration = str(self.model_file(controller)), block_m().duration
+        arguments = ArmTracking(
+            controller, self.plant, model, exit_when_done=True, lockstep=True, rviz="false"
+        )
+        with private_domain() as domain, _listening(domain) as statuses:
+            _run(arguments.plan(self.folder).stages[0], limit=_LONGEST_RUN)
+        run = [s for s in statuses if s.measurement and s.reference_time < duration + 1e-6]
+        return Outcome(
+            np.array([status.measurement for status in run]),
+            np.array([status.error for status in run]),
+            np.array([status.step_seconds for status in run]),
+        )
+
+
+def _run(stage: Stage, **options: Any) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        run_stage(stage, Path(scratch), **options)
+
+
+def _count_snapshots(file: Path) -> int:
+    """Every row but the header and the last of each episode."""
+    lines = file.read_bytes().splitlines()[1:] if file.exists() else []
+    return len(lines) - len({line.partition(b",")[0] for line in lines})
+
+
+@contextmanager
+def _listening(domain: int) -> Iterator[list[ControllerStatus]]:
+    """Yields a list that is filled after the block, so as to take no time from the controller."""
+    context = rclpy.Context()
+    context.init(args=[], domain_id=domain, initialize_logging=False)
+    node = rclpy.create_node("demo", context=context)
+    executor = SingleThreadedExecutor(context=context)
+    executor.add_node(node)
+    statuses: list[ControllerStatus] = []
+    node.create_subscription(ControllerStatus, "controller/status", statuses.append, 10_000)
+    try:
+        yield statuses
+        count = -1
+        while count < len(statuses):
+            count = len(statuses)
+            executor.spin_once(timeout_sec=0.2)
+    finally:
+        executor.shutdown()
+        node.destroy_node()
+        context.shutdown()
