@@ -6,6 +6,7 @@ With a lag L, `inputs[k - L]` is the newest input that acts between `outputs[k]`
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from koopman_id.wording import counted
 _SHARP = 80.0  # How many times more the input at the lag must explain than all newer ones.
 _NEGLIGIBLE = 0.04  # This part of a residual may be explained by chance or by curvature.
 _OFFSET_SHARE = 0.12  # The part of the residual that an input from the future must explain.
+_WITNESSES = 5  # The rows that it must rest on.
 
 
 @dataclass(frozen=True)
@@ -105,23 +107,26 @@ def _shifted(episodes: Sequence[Episode], rows: int) -> list[Episode]:
 
 def _offset(windows: Windows, gains: Gains) -> LagEstimate | None:
     """The newest input from the future that explains the step, if there is one."""
-    for lag in range(windows.lags[0], 0):
-        if (shown := gains.shows(lag, _OFFSET_SHARE) & ~gains.is_faint(lag)).any():
+    for share, lag in product((_OFFSET_SHARE, _OFFSET_SHARE / 2), range(windows.lags[0], 0)):
+        if (shown := gains.shows(lag, share) & ~gains.is_faint(lag, 0.6, 0.1)).any():
             break
     else:
         return None
     output = int(np.argmax(gains.share(lag) * shown))
-    if not (_is_scripted(windows, gains, lag, output) or _is_random(windows, gains, lag, output)):
+    if share < _OFFSET_SHARE:
+        return LagEstimate(lag, "the evidence is weak")
+    if not (_is_scripted(windows, lag, output) or _is_random(windows, gains, lag, output)):
         return LagEstimate(lag, "feedback would look the same")
     if lag == windows.lags[0] or not windows.is_needed(lag, _NEGLIGIBLE):
         return LagEstimate(lag, "the input is too smooth to be sure")
     return LagEstimate(lag)
 
 
-def _is_scripted(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
+def _is_scripted(windows: Windows, lag: int, output: int) -> bool:
     """Whether the inputs hold or ramp while the output moves, and go on acting once changed.
 
     A slow or coarse controller holds too, but what it explains is sensor noise, which passes.
+    At an unmarked reset inputs and outputs leap together, but few rows witness that.
     """
     now, before, earlier = (windows.inputs[lag + age] for age in range(3))
     bends = np.minimum(np.abs(now - before), np.abs(now - 2 * before + earlier))
@@ -131,8 +136,9 @@ def _is_scripted(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
     # A smooth signal is nearly straight everywhere; a scripted one is straight or else bent.
     if straight.mean(axis=0).min() < 0.45 or (straight | sudden).mean(axis=0).min() < 0.7:
         return False
-    twice = replace(windows, steps=windows.double_steps).gains()
-    return bool(twice.explained[lag][output] > 1.5 * gains.explained[lag][output])
+    residual, effect, next_effect = windows.effects(lag, output)
+    witnesses = (effect @ residual) ** 2 / np.sum((effect * residual) ** 2)
+    return bool(effect @ next_effect > 0.3 * effect @ effect and witnesses >= _WITNESSES)
 
 
 def _is_random(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
@@ -146,7 +152,8 @@ def _is_random(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
 def _dead_time(windows: Windows, gains: Gains) -> LagEstimate:
     """The newest past input that explains anything."""
     past = [lag for lag in windows.lags if lag >= 0]
-    lag = next((lag for lag in past if gains.shows(lag, _NEGLIGIBLE).any()), None)
+    shown = (gains.shows(n, _NEGLIGIBLE) & ~gains.is_faint(n, 0.3, 1 / _SHARP) for n in past)
+    lag = next((n for n, outputs in zip(past, shown, strict=True) if outputs.any()), None)
     if lag is None:
         return LagEstimate(None, "no input shows a clear effect")
     if lag == 0:

@@ -51,16 +51,17 @@ class Gains:
         bound = 1 + 2 * np.sqrt(_RARITY / self.columns) + 2 * _RARITY / self.columns
         return (self.share(lag) > share) & (self.explained[lag] > bound * self.chance(lag))
 
-    def is_faint(self, lag: int) -> Flags:
-        """For each output, whether the input does little beside the most telling older one.
+    def is_faint(self, lag: int, share: float, part: float) -> Flags:
+        """For each output, whether the input explains less than that share of the residual,
+        and less than that part of what the most telling older input does.
 
         Without noise, what that one leaves is the regression's own error, which any regressor
         can fit in part.
         """
-        older = sorted(other for other in self.left if other > lag)[:-2]
+        older = sorted(other for other in self.left if other > lag)[:-2] or [lag]
         best = np.argmax([self.share(other) for other in older], axis=0)
         strongest = np.array([self.explained[older[n]][output] for output, n in enumerate(best)])
-        return (self.share(lag) < 0.6) & (self.explained[lag] < 0.1 * strongest)
+        return (self.share(lag) < share) & (self.explained[lag] < part * strongest)
 
     def starts_sharply(self, lag: int, factor: float) -> bool:
         """Whether the input explains `factor` times what the next newer one may."""
@@ -76,7 +77,7 @@ class Windows:
     Attributes:
         outputs: y[k], shape (rows, outputs).
         steps: y[k+1] - y[k].
-        double_steps: y[k+2] - y[k].
+        next_steps: y[k+2] - y[k+1].
         past: y[k], y[k-1], ... in a few principal directions, shape (rows, history, directions).
         inputs: u[k-L] by lag L, in rising order, each of shape (rows, inputs).
         bends: How many directions of y[k] the gain and the drift depend on.
@@ -84,7 +85,7 @@ class Windows:
 
     outputs: Array
     steps: Array
-    double_steps: Array
+    next_steps: Array
     past: Array
     inputs: dict[int, Array]
     bends: int
@@ -101,26 +102,32 @@ class Windows:
     def gains(self, order: Sequence[int] | None = None) -> Gains:
         """Add the inputs to the regression in that order of lags, by default the oldest first."""
         order = order or self.lags[::-1]
-        pose = np.column_stack([np.ones(len(self.steps)), self.past[:, 0, : self.bends]])
-        motion = self.past[:, 0, : self.bends] - self.past[:, 1, : self.bends]
-        drift = [
-            self.past.reshape(len(pose), -1),
-            _products(pose, np.column_stack([pose, motion])),
-        ]
-        blocks = [np.hstack(drift), *(_products(self.inputs[lag], pose) for lag in order)]
+        blocks = self._blocks(order)
         left = _residuals(blocks, self.steps)
         used = np.cumsum([block.shape[1] for block in blocks])
         return Gains(
             {lag: a - b for lag, (a, b) in zip(order, pairwise(left), strict=True)},
             dict(zip(order, left[1:], strict=True)),
             blocks[-1].shape[1],
-            dict(zip(order, (len(pose) - used[1:]).tolist(), strict=True)),
+            dict(zip(order, (len(self.steps) - used[1:]).tolist(), strict=True)),
         )
 
     def is_needed(self, lag: int, share: float) -> bool:
         """Whether the input at that lag explains something that its neighbours cannot."""
         others = [other for other in self.lags if other != lag and other >= min(lag - 1, 0)]
         return bool(self.gains([*others, lag]).shows(lag, share).any())
+
+    def effects(self, lag: int, output: int) -> tuple[Array, Array, Array]:
+        """By row: what older inputs leave of the step; this one's effect on it and the next."""
+        *known, own = self._blocks([other for other in self.lags[::-1] if other >= lag])
+        columns = np.hstack([*known, own])
+        steps = np.column_stack([self.steps[:, output], self.next_steps[:, output]])
+        factor = _factor(np.hstack([columns, steps]))
+        first, second = factor[-2:, :-2]
+        is_own = np.arange(len(first)) >= len(first) - own.shape[1]
+        parts = np.column_stack([first * ~is_own, first * is_own, second * is_own])
+        older, effect, next_effect = (columns @ np.linalg.solve(factor[:-2, :-2].T, parts)).T
+        return steps[:, 0] - older, effect, next_effect
 
     def predictability(self, lag: int) -> Array:
         """The part of each input at that lag that older inputs and past outputs predict."""
@@ -130,6 +137,16 @@ class Windows:
     def memory(self) -> Array:
         """The part of each y[k+1] that past outputs predict."""
         return _predicted(self.outputs + self.steps, list(self.past.swapaxes(0, 1)))
+
+    def _blocks(self, order: Sequence[int]) -> list[Array]:
+        """The regressors of the drift, and then those of each input."""
+        pose = np.column_stack([np.ones(len(self.steps)), self.past[:, 0, : self.bends]])
+        motion = self.past[:, 0, : self.bends] - self.past[:, 1, : self.bends]
+        drift = [
+            self.past.reshape(len(pose), -1),
+            _products(pose, np.column_stack([pose, motion])),
+        ]
+        return [np.hstack(drift), *(_products(self.inputs[lag], pose) for lag in order)]
 
 
 def _products(a: Array, b: Array) -> Array:
@@ -145,9 +162,11 @@ def _predicted(targets: Array, regressors: Sequence[Array]) -> Array:
 
 def _residuals(blocks: Sequence[Array], targets: Array) -> list[Array]:
     """Each target's sum of squares after the first block of regressors, the first two, and on."""
-    columns = np.hstack([*blocks, targets])
-    gram = columns.T @ columns
-    gram += _RIDGE * np.diag(gram.diagonal() + len(columns))
-    # Row i of the Cholesky factor holds what each earlier column explains of column i.
-    parts = np.linalg.cholesky(gram)[-targets.shape[1] :] ** 2
+    parts = _factor(np.hstack([*blocks, targets]))[-targets.shape[1] :] ** 2
     return [parts[:, end:].sum(axis=1) for end in np.cumsum([b.shape[1] for b in blocks])]
+
+
+def _factor(columns: Array) -> Array:
+    """Row i of this Cholesky factor holds what each earlier column explains of column i."""
+    gram = columns.T @ columns
+    return np.linalg.cholesky(gram + _RIDGE * np.diag(gram.diagonal() + len(columns)))

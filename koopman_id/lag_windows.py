@@ -49,7 +49,7 @@ def _widest(y: Array, u: Array, rows: Indices, ahead: int, behind: int) -> Windo
         lags = range(-ahead, history + 1)
         if Windows.size(len(lags), history + 1, u.shape[1], len(axes), bends) <= budget:
             past = y[rows[:, None] - np.arange(history + 1)] @ axes.T
-            steps = y[rows + 1] - y[rows], y[rows + 2] - y[rows]
+            steps = y[rows + 1] - y[rows], y[rows + 2] - y[rows + 1]
             return Windows(y[rows], *steps, past, {lag: u[rows - lag] for lag in lags}, bends)
     return None
 

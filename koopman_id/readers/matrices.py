@@ -56,7 +56,7 @@ def _on_one_clock(arrays: dict[str, Array]) -> dict[str, Array]:
     if not own:
         return arrays
     signals = [name for name in arrays if name != shared and name not in own.values()]
-    clocks = {name: arrays[key].ravel() for name in signals if (key := own.get(name, shared))}
+    clocks = {name: arrays[t].ravel() for name in signals if (t := own.get(name, shared))}
     for name, clock in clocks.items():
         if not (np.diff(clock) > 0).all():
             raise DataError(f"the times of {name!r} must rise, since not all variables share them")
