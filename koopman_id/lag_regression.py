@@ -169,4 +169,5 @@ def _residuals(blocks: Sequence[Array], targets: Array) -> list[Array]:
 def _factor(columns: Array) -> Array:
     """Row i of this Cholesky factor holds what each earlier column explains of column i."""
     gram = columns.T @ columns
-    return np.linalg.cholesky(gram + _RIDGE * np.diag(gram.diagonal() + len(columns)))
+    gram += _RIDGE * np.diag(gram.diagonal() + len(columns))
+    return np.asarray(np.linalg.cholesky(gram), dtype=float)

@@ -41,7 +41,7 @@ def find_rate(runs: Sequence[Run]) -> Rate:
     steps = np.concatenate([np.diff(run.times) for run in runs])
     slope, residuals = _line(runs)
     blur = 2 * max(float(np.spacing(np.abs(run.times).max())) for run in runs)
-    doubt = (np.ptp(residuals) + blur) / (len(runs[0]) - 1) / np.sqrt(len(runs))
+    doubt = (np.ptp(residuals) + blur) / (len(runs[0]) - 1) / len(runs) ** 0.25
     period, jitter = rounded(slope, doubt), float(steps.std() / slope)
     if np.ptp(steps) <= SAME_INSTANT * slope + blur:
         jitter, regular = 0.0, True

@@ -10,7 +10,7 @@ from koopman_id.arrays import Array
 from koopman_id.episodes import Episode
 from koopman_id.exceptions import DataError
 from koopman_id.readers.log import Log, Run, Track
-from koopman_id.readers.rate import find_rate
+from koopman_id.readers.rate import Rate, find_rate
 from koopman_id.readers.stamps import unbroken
 from koopman_id.readers.tracks import SAME_INSTANT, hold, interpolate, usual_step
 from koopman_id.wording import counted
@@ -21,12 +21,13 @@ _NOTES = {
     "untimed": ("row", "left out {} without a time"),
     "reversed": ("row", "reversed {} logged newest first"),
     "sorted": ("row", "sorted {} logged out of order"),
+    "misplaced": ("row", "kept {} in place despite an earlier time stamp"),
     "copies": ("row", "left out {} logged twice"),
     "repeats": ("row", "took {} with a repeated time stamp as new samples"),
     "restarts": ("place", "split at {} where time starts again"),
     "gaps": ("gap", "split at {} in time"),
     "holes": ("place", "split at {} where a value is missing"),
-    "unusable": ("row", "left out {} with a missing value or no neighbour"),
+    "unusable": ("row", "left out {} without an output, an input or a neighbour"),
 }
 
 
@@ -93,7 +94,7 @@ class Sampler:
         else:
             tracks = [Track(times, values) for values in run.inputs.T]
             tolerances = [SAME_INSTANT * self.period] * len(tracks)
-        grid = _grid(times, tracks, sample_time, self.period)
+        grid = _grid(times, tracks, sample_time, self._rate)
         step = self._rate.usual_step
         outputs = [interpolate(Track(times, values), grid, step) for values in run.outputs.T]
         # A first row that is stamped a little late still opens the first period.
@@ -145,17 +146,19 @@ def _evened(times: Array) -> Array:
     return trend + np.convolve(padded, np.ones(2 * reach + 1) / (2 * reach + 1), "valid")
 
 
-def _grid(times: Array, inputs: list[Track], sample_time: float, period: float) -> Array:
+def _grid(times: Array, inputs: list[Track], sample_time: float, rate: Rate) -> Array:
     """Even times over the run, placed where they need the least interpolation."""
     changes = np.unique(
         np.concatenate([t.times[1:][np.abs(np.diff(t.values)) > 0] for t in inputs])
     )
     changes = changes[(changes >= times[0]) & (changes <= times[-1])]
-    anchor, reach = times[0], SAME_INSTANT * period
+    period = rate.period
+    # Under jitter the first and the last sample may lie just inside their places on the grid.
+    anchor, reach = times[0], (0.45 if rate.jitter else SAME_INSTANT) * period
     if sample_time < 1.5 * period:
         phases = np.exp(2j * np.pi * times / sample_time).mean()
         if abs(phases) > 0.3:
-            anchor, reach = np.angle(phases) / (2 * np.pi) * sample_time, 0.45 * period
+            anchor = np.angle(phases) / (2 * np.pi) * sample_time
             anchor *= abs(anchor) > SAME_INSTANT * period
     elif 0 < len(changes) <= 1.2 * times[-1] / sample_time + 1:
         # A slow command should change at the samples, not between them.

@@ -75,9 +75,19 @@ def _forward(run: Run, tally: Counter[str]) -> Iterator[Run]:
     tally["restarts"] += len(cuts)
     for piece in _cut(run, cuts):
         if early := int((np.diff(piece.times) < 0).sum()):
-            tally["sorted"] += early
-            piece = piece[np.argsort(piece.times, kind="stable")]
+            by_stamp = piece[np.argsort(piece.times, kind="stable")]
+            if _roughness(by_stamp) <= _roughness(piece):
+                tally["sorted"] += early
+                piece = by_stamp
+            else:
+                tally["misplaced"] += early
+                piece = replace(piece, times=by_stamp.times)
         yield piece
+
+
+def _roughness(run: Run) -> float:
+    """Rows in their true order bend less, whatever their stamps say."""
+    return float(np.nansum(np.abs(np.diff(run.outputs, 2, axis=0))))
 
 
 def _without_copies(run: Run, tally: Counter[str]) -> Run:
@@ -99,6 +109,9 @@ def _spread(run: Run, tally: Counter[str]) -> Run:
     ticks, firsts, sizes = np.unique(run.times, return_index=True, return_counts=True)
     if len(ticks) == len(run):
         return run
+    if len(ticks) == 1 and len(run) < 5:
+        tally["unusable"] += len(run) - 1
+        return run[:1]
     if len(ticks) == 1:
         raise DataError(
             f"all {len(run)} rows of an episode have the time {ticks[0]:g}; "

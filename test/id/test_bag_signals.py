@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from koopman_id.episodes import Dataset
 from koopman_id.exceptions import DataError, SettingError
 from koopman_id.readers import read_data
 from test.id.bags import (
@@ -108,6 +109,12 @@ def test_outputs_come_before_joint_states(read):
     data = read(outputs + joints + [("/arm" + topic, *rest) for topic, *rest in commands()])
     assert (data.output_names, data.input_names) == (("x", "z"), ("elbow",))
     assert_episodes(data, (Y, U))
+    assert_episodes(read_data(data.source, model=data), (Y, U))
+
+
+def test_a_models_input_named_after_a_joint_is_not_its_position(read):
+    model = Dataset.from_arrays(Y[:, 0], U, 0.05, ["hip.position"], ["knee"])
+    assert_episodes(read(robot(Y, U), model=model), (Y[:, 0], U))
 
 
 def test_snapshots_come_first_and_split_where_one_is_lost(read):

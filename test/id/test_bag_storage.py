@@ -112,6 +112,21 @@ def test_compressed_chunks_cut_anywhere(tmp_path, compression):
     assert 0 < counts[0] < counts[-1] == 40
 
 
+def test_rows_that_span_pages_of_a_cut_database(tmp_path):
+    rng = np.random.default_rng(0)
+    messages = [("/wide", k, command(rng.random(rng.integers(1500)))) for k in range(60)]
+    file = storage_file(write_bag(tmp_path / "bag", messages, "db3"))
+    with open_bag(file) as bag:
+        everything = list(bag.records())
+    whole = file.read_bytes()
+    for part in (0.3, 0.7, 0.999):
+        file.write_bytes(whole[: int(part * len(whole))])
+        with open_bag(file) as bag:
+            records = list(bag.records())
+        assert records == everything[: len(records)]
+        assert len(records) > (part - 0.15) * 60
+
+
 def test_messages_still_in_the_write_ahead_log(tmp_path):
     live = storage_file(write_bag(tmp_path / "live", MESSAGES, "db3"))
     with closing(sqlite3.connect(live, isolation_level=None)) as database:
@@ -185,7 +200,7 @@ def test_stray_bytes_are_tolerated_and_damage_is_counted(tmp_path):
         ("bag/a.csv", b"t,y,u", "holds no .mcap or .db3 file"),
         ("bag/a.mcap", b"", "no whole message"),
         ("bag/a.db3", b"SQLite format 3\0" + bytes(200), "no whole message"),
-        ("bag/a.mcap", b"<html>this is not found</html>", "neither MCAP nor sqlite3"),
+        ("bag/a.mcap", b"<p>not found</p>" * 20, "neither MCAP nor sqlite3"),
         ("bag", b"#ROSBAG V2.0\n", "ROS 1 bag"),
     ],
 )

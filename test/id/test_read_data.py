@@ -127,6 +127,17 @@ def test_the_pendulum_under_feedback_is_not_shifted(shared_data, name):
     assert data.lag == 0
 
 
+def test_a_real_bag_cut_in_half_reads_up_to_the_cut(shared_data, tmp_path):
+    bag = shared_data / "turtlebot_bag"
+    content = (bag / "walking_bag_0.db3").read_bytes()
+    (tmp_path / "walking_bag_0.db3").write_bytes(content[: len(content) // 2])
+    whole, half = (read_data(p, inputs="linear.x", outputs="velocity") for p in (bag, tmp_path))
+    rows = len(half.episodes[0])
+    assert rows > 0.45 * len(whole.episodes[0])
+    assert_episodes(half, (whole.episodes[0].outputs[:rows], [0.4] * rows), sample_time=0.034)
+    assert said(half, "cut off")
+
+
 def test_the_turtlebots_wheels_follow_its_commands(shared_data):
     data = read_data(shared_data / "turtlebot_bag", inputs="/cmd_vel", outputs="velocity")
     assert data.input_names == ("cmd_vel.linear.x", "cmd_vel.angular.z")

@@ -124,14 +124,14 @@ def test_missing_values_split(read):
     y[100:110, 1], u[300], t[400] = np.nan, np.nan, np.nan
     data = read(t, y, u)
     assert_episodes(data, *pieces((0, 100), (110, 301), (301, 400), (401, ROWS)))
-    assert said(data, "10 rows", "missing value")
+    assert said(data, "10 rows without an output")
     assert said(data, "1 row without a time")
 
 
 def test_data_with_no_usable_transition_is_refused(read):
     y = Y.copy()
     y[:300, 0], y[300:, 1] = np.nan, np.nan
-    with pytest.raises(DataError, match=r"no two samples.*600 rows with a missing value"):
+    with pytest.raises(DataError, match=r"no two samples.*600 rows without an output"):
         read(T, y)
 
 
@@ -160,6 +160,12 @@ def test_shuffled_and_copied_rows_are_put_right(read, rows, note):
     data = read(T[rows], Y[rows], U[rows])
     assert_episodes(data, (Y, U))
     assert said(data, note)
+
+
+def test_rows_in_order_are_not_sorted_by_swapped_stamps(read):
+    data = read(T[np.r_[0:50, 51, 50, 52:ROWS]])
+    assert_episodes(data, (Y, U))
+    assert said(data, "1 row in place")
 
 
 def test_a_longer_sample_time_picks_outputs_and_averages_inputs(read):

@@ -117,13 +117,23 @@ def _storage_files(path: Path) -> tuple[list[Path], list[str]]:
 def _open(path: Path, cleanup: ExitStack) -> Storage:
     if _start(path).startswith(_ZSTD):
         path = _unpacked(path, Path(cleanup.enter_context(TemporaryDirectory())))
-    if not cut_sqlite.journals(path):
+    if unfinished := bool(cut_sqlite.journals(path)):
+        path = cut_sqlite.recovered(path, Path(cleanup.enter_context(TemporaryDirectory())))
+    storage: Storage | None = None
+    if not cut_sqlite.is_cut(path):
         with suppress(Exception):  # rosbags has many ways to refuse a file that ends early.
-            return IndexedStorage(path, cleanup)
+            storage = IndexedStorage(path, cleanup)
+    storage = storage or _salvaged(path, cleanup)
+    storage.damaged |= unfinished
+    return storage
+
+
+def _salvaged(path: Path, cleanup: ExitStack) -> Storage:
+    # A file too short to tell holds no message, whichever way it is read.
+    if _start(path).startswith(cut_mcap.MAGIC) or path.stat().st_size < cut_sqlite.HEADER_SIZE:
+        return cut_mcap.CutMcap(path)
     if _start(path) == cut_sqlite.MAGIC:
         return cut_sqlite.CutSqlite(path, cleanup)
-    if cut_mcap.MAGIC.startswith(_start(path)[: len(cut_mcap.MAGIC)]) or len(_start(path)) < 16:
-        return cut_mcap.CutMcap(path)
     raise DataError(f"{path.name} is neither MCAP nor sqlite3; remove it from the bag")
 
 

@@ -1,17 +1,17 @@
 """Reading a sqlite3 storage file that a killed recorder left with a journal, or cut short."""
 
+import mmap
 import shutil
 import sqlite3
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
+from koopman_id.readers.bags.sqlite_pages import Pages
 from koopman_id.readers.bags.storage import Record, Topic
 
 MAGIC = b"SQLite format 3\0"
-_SMALLEST_PAGE = 512
+HEADER_SIZE = 100
 
 
 def journals(path: Path) -> list[Path]:
@@ -20,62 +20,54 @@ def journals(path: Path) -> list[Path]:
     return [journal for journal in beside if journal.is_file() and journal.stat().st_size]
 
 
+def is_cut(path: Path) -> bool:
+    """Whether it is a database shorter than its header says. SQLite would pad it with zeros."""
+    with path.open("rb") as file:
+        header = file.read(HEADER_SIZE).ljust(HEADER_SIZE, b"\0")
+    return header.startswith(MAGIC) and path.stat().st_size < Pages(header).stated_size
+
+
+def recovered(path: Path, folder: Path) -> Path:
+    """A copy with its journal applied. The bag itself stays untouched."""
+    for file in (path, *journals(path)):
+        shutil.copyfile(file, folder / file.name)
+    with closing(sqlite3.connect(folder / path.name)) as copy, suppress(sqlite3.DatabaseError):
+        copy.execute("PRAGMA journal_mode = DELETE")
+    return folder / path.name
+
+
 class CutSqlite:
-    """The rows that can still be reached. SQLite recovers a copy, so the bag stays untouched."""
+    """Every whole row of the file. The tables of a bag can be told apart by their columns."""
 
     def __init__(self, path: Path, cleanup: ExitStack) -> None:
-        folder = Path(cleanup.enter_context(TemporaryDirectory()))
-        for file in (path, *journals(path)):
-            shutil.copyfile(file, folder / file.name)
-        was_cut = _drop_partial_page(folder / path.name)
-        self.damaged = was_cut or bool(journals(path))
-        self._database = cleanup.enter_context(closing(sqlite3.connect(folder / path.name)))
-        # Without this, SQLite refuses a file that is shorter than its header says.
-        self._query("PRAGMA writable_schema = ON")
-        definitions = {}
-        if self._query("SELECT 1 FROM sqlite_master WHERE name = 'message_definitions'"):
-            definitions = dict(
-                self._query(
-                    "SELECT topic_type, encoded_message_definition FROM message_definitions"
-                )
-            )
-        self._rows = self._reachable_rows()
-        used = {topic_id for _, _, topic_id in self._rows}
-        topics = [row for row in self._query("SELECT id, name, type FROM topics") if row[0] in used]
-        self._names = {topic_id: name for topic_id, name, _ in topics}
-        self.topics = {name: Topic(kind, definitions.get(kind, "")) for _, name, kind in topics}
+        with path.open("rb") as file:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        self._pages = Pages(cleanup.enter_context(content))
+        self.damaged = is_cut(path)
+        messages, topics, definitions = {}, {}, {}
+        for cell in self._pages.cells():
+            match self._pages.row(cell):
+                case (int(row_id), int(topic_id), int(received), bytes()):
+                    messages[row_id] = (received, row_id, topic_id, cell)
+                case (_, str(kind), "ros2msg" | "ros2idl", str(definition), *_):
+                    definitions[kind] = definition
+                case (int(topic_id), str(name), str(kind), "cdr", *_):
+                    topics[topic_id] = (name, kind)
+                case ():
+                    self.damaged = True
+        self._messages = [
+            (topics[topic_id][0], received, cell)
+            for received, _, topic_id, cell in sorted(messages.values())
+            if topic_id in topics
+        ]
+        used = {name for name, _, _ in self._messages}
+        self.topics = {
+            name: Topic(kind, definitions.get(kind, ""))
+            for name, kind in topics.values()
+            if name in used
+        }
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
-        for received, row_id, topic_id in self._rows:
-            if self._names.get(topic_id) in topics:
-                for (data,) in self._query("SELECT data FROM messages WHERE id = ?", row_id):
-                    yield Record(self._names[topic_id], received, data)
-
-    def _reachable_rows(self) -> list[tuple[int, int, int]]:
-        """Receive time, id and topic of the rows up to the first that is lost, by time."""
-        rows: list[tuple[int, int, int]] = []
-        try:
-            for row in self._database.execute(
-                "SELECT timestamp, id, topic_id FROM messages NOT INDEXED ORDER BY id"
-            ):
-                rows.append(row)
-        except sqlite3.DatabaseError:
-            self.damaged = True
-        return sorted(rows)
-
-    def _query(self, statement: str, *values: int) -> list[Any]:
-        try:
-            return self._database.execute(statement, values).fetchall()
-        except sqlite3.DatabaseError:
-            self.damaged = True
-            return []
-
-
-def _drop_partial_page(path: Path) -> bool:
-    """SQLite would fill up half a page with zeros, and read them as messages."""
-    with path.open("r+b") as file:
-        stated = int.from_bytes(file.read(18)[16:], "big")
-        page = 65536 if stated == 1 else max(stated, _SMALLEST_PAGE)
-        size = path.stat().st_size
-        file.truncate(size - size % page)
-    return size % page > 0
+        for topic, received, cell in self._messages:
+            if topic in topics and isinstance(data := self._pages.row(cell)[-1], bytes):
+                yield Record(topic, received, data)

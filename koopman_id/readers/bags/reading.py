@@ -37,7 +37,8 @@ def log_from_bag(path: Path, request: Request) -> Log:
 def _log_from_topics(bag: Bag, request: Request) -> Log:
     catalog = Catalog(bag)
     outputs = [catalog.select(selector, "output") for selector in request.outputs]
-    inputs = [catalog.select(selector, "input") for selector in request.inputs]
+    commands = _commands_by_name(catalog, outputs)
+    inputs = [commands.get(name) or catalog.select(name, "input") for name in request.inputs]
     outputs = outputs or [_own_outputs(catalog, inputs)]
     inputs = inputs or [_own_inputs(catalog, outputs[0][0].topic)]
     streams = _streams(bag, [source for group in outputs + inputs for source in group])
@@ -53,6 +54,15 @@ def _log_from_topics(bag: Bag, request: Request) -> Log:
     runs = list(runs_from_streams(y, u, notes))
     names = ([[source.name for source in group] for group in side] for side in (outputs, inputs))
     return Log(runs, next(names), next(names), list(dict.fromkeys(notes)))
+
+
+def _commands_by_name(catalog: Catalog, outputs: Groups) -> dict[str, list[Source]]:
+    """The entries of the own command topic, under the names that they get by default."""
+    try:
+        measured = outputs[0] if outputs else _own_outputs(catalog, [])
+        return {source.name: [source] for source in _own_inputs(catalog, measured[0].topic)}
+    except DataError:
+        return {}
 
 
 def _own_outputs(catalog: Catalog, inputs: Groups) -> list[Source]:

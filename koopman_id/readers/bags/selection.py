@@ -47,6 +47,11 @@ class Catalog:
         named = [topic for topic in self._topics if self._is_named(topic)]
         # A joint's or a signal's own name comes first: it may contain a topic's.
         found = self._sources(dict.fromkeys(named, words), exactly=True)
+        is_bare_joint = any(
+            _words(group[0].field) == [*words, "position"] for group in found.values()
+        )
+        if is_bare_joint and side == "input":
+            raise self.missing(f"has {selector!r} only as a measured joint, which is no command")
         found = found or self._sources(self._after_topic(words), exactly=False)
         if not found and words:
             anywhere = dict.fromkeys(filter(self._is_decodable, self._topics), words)
