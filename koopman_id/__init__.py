@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from koopman_id.continuous import to_continuous
     from koopman_id.data_file import write_data
     from koopman_id.dictionaries import (
+        Clamped,
         Functions,
         Monomials,
         RadialBasis,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from koopman_id.validation import validate
 
 __all__ = [
+    "Clamped",
     "DataError",
     "Dataset",
     "Episode",
@@ -59,7 +61,7 @@ _NAMES_BY_MODULE = {
     "auto": "auto_fit",
     "continuous": "to_continuous",
     "data_file": "write_data",
-    "dictionaries": "Functions Monomials RadialBasis RandomFourier Trigonometric Velocities",
+    "dictionaries": "Clamped Functions Monomials RadialBasis RandomFourier Trigonometric Velocities",
     "edmd": "fit",
     "episodes": "Dataset Episode",
     "exceptions": "DataError KoopmanError ModelError SettingError",

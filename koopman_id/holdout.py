@@ -108,7 +108,7 @@ def _cut(data: Dataset, shortest: int) -> list[Episode]:
     """Pieces no longer than a fair share, so that no fold is one episode's alone."""
     episodes = [episode for episode in data.episodes if len(episode) >= shortest]
     rows = sum(map(len, episodes))
-    share = max(min(rows, MOST_SNAPSHOTS) / (2 * FOLDS), shortest)
+    share = max(min(rows, MOST_SNAPSHOTS) / FOLDS, shortest)
     pieces = []
     for episode in episodes:
         count = max(min(round(len(episode) / share), len(episode) // shortest), 1)

@@ -46,15 +46,15 @@ def save_model(model: Model, path: PathLike) -> None:
 def load_model(path: PathLike) -> Model:
     """Read a model file of this or any earlier release."""
     try:
-        text = Path(path).read_bytes()
+        # From the stream: each read lets other threads run, such as a controller's loop.
+        with Path(path).open("rb") as stream:
+            document = yaml.load(stream, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        parameters = flatten(document["/**"]["ros__parameters"])
     except OSError as error:
         raise ModelError(
             f"cannot read the model {path}: {error.strerror}; check the path, or make one with "
             "koopman fit"
         ) from error
-    try:
-        document = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        parameters = flatten(document["/**"]["ros__parameters"])
     except (yaml.YAMLError, KeyError, TypeError, AttributeError, ValueError) as error:
         raise ModelError(
             f"{path} is damaged or not a model file; make one with koopman fit"
@@ -180,7 +180,11 @@ def _checksum(values: dict[str, Any]) -> int:
     """Covers what only a fit can change. Names may be edited by hand."""
     covered = ["kind", "delays", "input_delays", *(f"matrices.{name}" for name in "ABHC")]
     covered += [f"dictionary.{part}" for part in ("constants", "operations", "results")]
-    return zlib.crc32(" ".join(str(values[name]) for name in covered).encode())
+    checksum = 0
+    for number, name in enumerate(covered):
+        for piece in (" " * (number > 0), *_pieces(str(values[name]))):
+            checksum = zlib.crc32(piece.encode(), checksum)
+    return checksum
 
 
 def _encode(array: NDArray[Any], layout: str) -> str:
@@ -188,7 +192,13 @@ def _encode(array: NDArray[Any], layout: str) -> str:
 
 
 def _decode(text: str, layout: str) -> NDArray[Any]:
-    return np.frombuffer(base64.b64decode(text, validate=True), dtype=layout)
+    pieces = [base64.b64decode(piece, validate=True) for piece in _pieces(text)]
+    return np.frombuffer(b"".join(pieces), dtype=layout)
+
+
+def _pieces(text: str, size: int = 2**16) -> list[str]:
+    """One call on megabytes would hold the interpreter lock for a whole control period."""
+    return [text[start : start + size] for start in range(0, len(text), size)]
 
 
 def _as_yaml(value: Any) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,16 +12,17 @@ import scipy.optimize
 from koopman_id.arrays import Array, Indices
 from koopman_id.basis import Basis
 from koopman_id.embedding import Span
+from koopman_id.free_run_loss import free_run_loss
 from koopman_id.regression import Moments
 
+Loss = Callable[[Array], tuple[float, Array]]
+
 FIRST_HORIZON, HORIZON_GROWTH = 20, 5
-ITERATIONS = 60  # at the first horizon; the later ones start close and get half as many
-MOST_STEPS = 20_000  # simulated per evaluation, which bounds time and memory
-LEAST_RUNS = 48
+FIRST_ITERATIONS, LATER_ITERATIONS = 45, 15  # the longer runs start close to their optimum
+MOST_STEPS = 12_000  # simulated per evaluation
+MOST_SLOTS = 20_000_000  # kept of one run for the way back
 ONE_STEP_SHARE = 0.5
 WHITENING_RIDGE = 1e-4
-FENCE = 0.2  # runs are held within this fraction of the outputs' range beyond it
-LARGEST_ADJOINT = 1e3
 
 
 class Refinement:
@@ -29,7 +30,7 @@ class Refinement:
 
     Logarithms trade relative gains, so a better long run cannot be bought with a much worse first
     step, which is what a controller relies on. L-BFGS runs in coordinates that whiten the
-    regressors, with gradients by backpropagation through many runs at once.
+    regressors.
 
     Args:
         spans: The stretches of the basis's data to fit.
@@ -40,136 +41,120 @@ class Refinement:
         self.basis, self.spans, self.moments = basis, spans, moments
         self._penalty = ridge * np.diag(moments.gram) * (np.arange(basis.size) > 0)
         starts, outputs = basis.rows.starts(spans=spans), basis.rows.outputs
-        self._total = float(
-            np.sum(((outputs[starts + 1] - outputs[starts]) / basis.output_scale) ** 2)
-        )
+        changes = (outputs[starts + 1] - outputs[starts]) / basis.output_scale
+        self._total = float(np.sum(changes**2))
+        self._standing = basis.model(np.zeros((outputs.shape[1], basis.size)), relift=True).dynamics
 
-        spread = basis.scaling.outputs
-        margin = FENCE * (spread.high - spread.low)
-        margin[basis.embedding.angle_indices] = np.inf
-        self._fence = ((spread.low - margin)[:, None], (spread.high + margin)[:, None])
-        # Every kind is y+ = y + sum_j v_j W_j z with v = (1, inputs); where each regressor sits:
-        functions, inputs = len(basis.names), len(basis.embedding.input_names)
-        self._blocks = 1 if basis.kind == "nonlinear" else inputs + 1
+        # `Dynamics` mixes its blocks by (1, u), and the regressors by (1, scaled u).
+        blocks, spread = len(self._standing.weights), basis.scaling.inputs
+        self._unscale = np.diag(np.r_[1, 1 / spread.scale])[:blocks, :blocks]
+        self._unscale[0, 1:] = -(spread.offset / spread.scale)[: blocks - 1]
         self._places = np.arange(basis.size)
-        if basis.kind == "linear":
-            self._places[functions:] = functions * np.arange(1, inputs + 1)
+        if basis.kind == "linear":  # an input is its product with the constant
+            self._places[len(basis.names) :] = len(basis.names) * np.arange(1, blocks)
 
     def run(
         self, start: Array, horizon: int, seconds: float = math.inf, keep_zeros: bool = False
     ) -> Array:
         """Improve the coefficients `start` on ever longer runs, up to `horizon` steps."""
-        # The median leaves half of the episodes, and more of the data, long enough to take part.
-        lengths = np.repeat(*[[stop - first for first, stop in self.spans]] * 2)
-        horizon = min(horizon, int(np.median(lengths)) - self.basis.embedding.history - 1)
-        horizons = [min(FIRST_HORIZON, horizon)]
-        while horizons[-1] < horizon:
-            horizons.append(min(horizons[-1] * HORIZON_GROWTH, horizon))
-        if horizon < 1 or self._total == 0:
+        end = time.monotonic() + seconds
+        horizons = self._horizons(horizon)
+        if not horizons or self._total == 0:
             return start
-
         gram, _, factors = self.moments.normalized()
         root = scipy.linalg.cholesky(gram + WHITENING_RIDGE * np.eye(len(gram)), lower=True)
         # A unit step changes the one-step predictions by about their present error.
-        size = math.sqrt(self._one_step(start)[0] / len(start))
+        size = math.sqrt(self.one_step_loss(start)[0] / len(start))
         whitening = scipy.linalg.lapack.dtrtri(root, lower=True)[0] * factors * size
         movable = start != 0 if keep_zeros else np.ones_like(start, dtype=bool)
-        end = time.monotonic() + seconds
-        efforts = [ITERATIONS] + [ITERATIONS // 2] * (len(horizons) - 1)
+        efforts = [FIRST_ITERATIONS] + [LATER_ITERATIONS] * (len(horizons) - 1)
         for stage, steps in enumerate(horizons):
             share = (end - time.monotonic()) * efforts[stage] / sum(efforts[stage:])
-            start = self._descend(start, whitening, movable, steps, efforts[stage], share)
+            start = _descend(self._loss(steps), start, whitening, movable, efforts[stage], share)
         return start
 
-    def _descend(
-        self,
-        start: Array,
-        whitening: Array,
-        movable: Array,
-        steps: int,
-        iterations: int,
-        seconds: float,
-    ) -> Array:
-        starts, end = self._run_starts(steps), time.monotonic() + seconds
-        best_loss, best = math.inf, start
-
-        def loss(move: Array) -> tuple[float, Array]:
-            nonlocal best_loss, best
-            if time.monotonic() > end:
-                raise TimeoutError
-            coefficients = start + movable * (move.reshape(start.shape) @ whitening)
-            free, by_free = self.free_run_error(coefficients, starts, steps)
-            squares, by_squares = self._one_step(coefficients)
-            value = math.log(free) + ONE_STEP_SHARE * math.log(squares) / 2
-            gradient = by_free / free + ONE_STEP_SHARE * by_squares / (2 * squares)
-            if not (math.isfinite(value) and np.isfinite(gradient).all()):
-                return math.inf, np.zeros_like(move)
-            if value < best_loss:
-                best_loss, best = value, coefficients
-            return value, ((movable * gradient) @ whitening.T).ravel()
-
-        options = {"maxfun": iterations, "maxcor": 20}
-        with suppress(TimeoutError), np.errstate(all="ignore"):
-            scipy.optimize.minimize(
-                loss, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options
-            )
-        return best
-
-    def _run_starts(self, steps: int) -> Indices:
-        """Runs that tile the data, overlapping where it is short and thinned where it is long."""
-        every = self.basis.rows.starts(steps, spans=self.spans)
-        tiling = len(self.basis.rows.starts(steps, steps, self.spans))
-        count = min(max(tiling, LEAST_RUNS), max(MOST_STEPS // steps, 1), len(every))
-        return every[np.linspace(0, len(every) - 1, count).astype(np.int64)]
-
-    def _one_step(self, coefficients: Array) -> tuple[float, Array]:
+    def one_step_loss(self, coefficients: Array) -> tuple[float, Array]:
         """The penalized sum of squared one-step errors, and its gradient."""
-        half = (
-            coefficients @ self.moments.gram + coefficients * self._penalty - self.moments.cross.T
-        )
-        squares = self._total + float(np.sum((half - self.moments.cross.T) * coefficients))
+        cross = self.moments.cross.T
+        half = coefficients @ self.moments.gram + coefficients * self._penalty - cross
+        squares = self._total + float(np.sum((half - cross) * coefficients))
         return max(squares, 0) + 1e-12 * self._total, 2 * half
 
-    def free_run_error(
-        self, coefficients: Array, starts: Indices, steps: int
-    ) -> tuple[float, Array]:
-        """The mean of log(1 + scaled distance from the data) over these runs, and its gradient."""
-        basis, rows, tape = self.basis, self.basis.rows, self.basis.tape
-        n, split, blocks = len(coefficients), basis.embedding.output_size, self._blocks
-        inputs, scale = basis.scaling.inputs, basis.scaling.outputs.scale[:, None]
-        spread_out = np.zeros((n, blocks * len(basis.names)))
-        spread_out[:, self._places] = coefficients * basis.output_scale[:, None]
-        weights = spread_out.reshape(n * blocks, -1)
+    def free_run_loss(self, steps: int) -> Loss:
+        """The error of runs of this many steps, as a function of the coefficients."""
+        basis, starts = self.basis, self._run_starts(steps)
+        rows = starts[:, None] + np.arange(steps)
+        states = np.ascontiguousarray(basis.rows.states(starts).T)
+        inputs, measured = (
+            basis.rows.inputs[rows - basis.embedding.lag],
+            basis.rows.outputs[rows + 1],
+        )
+        blocks, n, functions = self._standing.weights.shape
+        unit = basis.output_scale[:, None]
 
-        state, total, record = rows.states(starts), 0.0, []
-        for k in range(steps):
-            acting = rows.acting(starts + k)
-            slots = tape.run(np.vstack([state, acting]))
-            lifted = slots[tape.results]
-            mix = np.ones((blocks, len(starts)))
-            mix[1:] = ((acting.T - inputs.offset) / inputs.scale).T[: blocks - 1]
-            free = state[:n] + np.sum((weights @ lifted).reshape(n, blocks, -1) * mix, axis=1)
-            fenced = np.clip(free, *self._fence)
-            error = (fenced - rows.outputs[starts + k + 1].T) / scale
-            distance = np.sqrt(np.sum(error**2, axis=0) + 1e-6)
-            total += float(np.log1p(distance).sum())
-            record.append(
-                (slots, lifted, mix, free == fenced, error / (distance * (1 + distance) * scale))
+        def loss(coefficients: Array) -> tuple[float, Array]:
+            laid_out = np.zeros((n, blocks * functions))
+            laid_out[:, self._places] = coefficients * unit
+            change = np.einsum(
+                "ab,ibf->aif", self._unscale, laid_out.reshape(n, blocks, -1), order="C"
             )
-            past_inputs = np.vstack([acting, state[split:]])[: len(state) - split]
-            state = np.vstack([fenced, state[: split - n], past_inputs])
+            dynamics = self._standing._replace(weights=self._standing.weights + change)
+            value, by_weight = free_run_loss(
+                dynamics, states, inputs, measured, basis.scaling.outputs.scale
+            )
+            gradient = np.einsum("ab,aif->ibf", self._unscale, by_weight).reshape(n, -1)
+            return value, gradient[:, self._places] * unit
 
-        adjoint, gradient = np.zeros((split, len(starts))), np.zeros_like(weights)
-        for slots, lifted, mix, inside, by_output in reversed(record):
-            by_free = (adjoint[:n] + by_output) * inside
-            by_block = (by_free[:, None] * mix).reshape(n * blocks, -1)
-            gradient += by_block @ lifted.T
-            earlier = tape.pull_back(slots, weights.T @ by_block)[:split]
-            earlier[:n] += by_free
-            earlier[: split - n] += adjoint[n:]
-            # A run that is diverging would otherwise drown out all the others.
-            limit = np.tile(LARGEST_ADJOINT / scale, (split // n, 1))
-            adjoint = np.clip(earlier, -limit, limit)
-        count = len(starts) * steps
-        by_coefficient = gradient.reshape(n, -1)[:, self._places] * basis.output_scale[:, None]
-        return total / count, by_coefficient / count
+        return loss
+
+    def _loss(self, steps: int) -> Loss:
+        free_run = self.free_run_loss(steps)
+
+        def loss(coefficients: Array) -> tuple[float, Array]:
+            free, by_free = free_run(coefficients)
+            squares, by_squares = self.one_step_loss(coefficients)
+            share = ONE_STEP_SHARE / 2  # of the squares
+            value = math.log(free) + share * math.log(squares)
+            return value, by_free / free + share * by_squares / squares
+
+        return loss
+
+    def _horizons(self, wanted: int) -> list[int]:
+        # Half of the data lies in spans at least as long as this median.
+        lengths = [stop - first for first, stop in self.spans]
+        room = int(np.median(np.repeat(lengths, lengths))) - self.basis.embedding.history - 1
+        longest = min(wanted, room, MOST_STEPS, MOST_SLOTS // self.basis.tape.slots)
+        horizons = [min(FIRST_HORIZON, longest)]
+        while horizons[-1] < longest:
+            horizons.append(min(horizons[-1] * HORIZON_GROWTH, longest))
+        return horizons if longest > 0 else []
+
+    def _run_starts(self, steps: int) -> Indices:
+        """Runs that overlap by half, thinned where the data is long."""
+        starts = self.basis.rows.starts(steps, max(steps // 2, 1), self.spans)
+        count = min(len(starts), MOST_STEPS // steps)
+        return starts[np.linspace(0, len(starts) - 1, count).astype(np.int64)]
+
+
+def _descend(
+    loss: Loss, start: Array, whitening: Array, movable: Array, iterations: int, seconds: float
+) -> Array:
+    """The best coefficients that L-BFGS meets within these iterations and seconds."""
+    end, least, best = time.monotonic() + seconds, math.inf, start
+
+    def whitened(move: Array) -> tuple[float, Array]:
+        nonlocal least, best
+        if time.monotonic() > end:
+            raise TimeoutError
+        coefficients = start + movable * (move.reshape(start.shape) @ whitening)
+        value, gradient = loss(coefficients)
+        if value < least:
+            least, best = value, coefficients
+        return value, np.nan_to_num((movable * gradient) @ whitening.T).ravel()
+
+    options = {"maxfun": iterations, "maxcor": 20}
+    with suppress(TimeoutError), np.errstate(all="ignore"):
+        scipy.optimize.minimize(
+            whitened, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options
+        )
+    return best

@@ -26,9 +26,6 @@ class Moments:
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(self.gram + other.gram, self.cross + other.cross)
 
-    def __sub__(self, other: "Moments") -> "Moments":
-        return Moments(self.gram - other.gram, self.cross - other.cross)
-
     def normalized(self) -> tuple[Array, Array, Array]:
         """The moments of the regressors scaled to unit norm, and each one's factor (0 if empty)."""
         norms = np.sqrt(np.maximum(np.diag(self.gram), 0))

@@ -36,6 +36,7 @@ class Scaling:
 
     @classmethod
     def of(cls, rows: Rows) -> "Scaling":
-        starts = rows.starts()
-        increments = Spread.of(rows.outputs[starts + 1] - rows.outputs[starts])
+        within_episode = np.ones(len(rows.outputs) - 1, dtype=bool)
+        within_episode[[first - 1 for first, _ in rows.spans[1:]]] = False
+        increments = Spread.of(np.diff(rows.outputs, axis=0)[within_episode])
         return cls(Spread.of(rows.outputs), Spread.of(rows.inputs), increments)

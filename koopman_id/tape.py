@@ -94,23 +94,13 @@ class Tape:
                 slots.append(casadi.SX.unary(kinds[code], slots[a]))
         return casadi.vertcat(*(slots[slot] for slot in self.results))
 
-    def run(self, points: Array) -> Array:
-        """Every slot at each column of `points` (variables, count); shape (slots, count)."""
+    def __call__(self, points: Array) -> Array:
+        """The functions at each column of `points` (variables, count); shape (functions, count)."""
         slots = np.empty((self.slots, points.shape[1]))
         slots[: self.variables] = points
         slots[self.variables : self.variables + len(self.constants)] = self.constants[:, None]
         _run_many(self.operations, slots)
-        return slots
-
-    def __call__(self, points: Array) -> Array:
-        """The functions at each column of `points`; shape (functions, count)."""
-        return self.run(points)[self.results]
-
-    def pull_back(self, slots: Array, weights: Array) -> Array:
-        """The gradient of `weights . functions` at each column of an earlier `run`."""
-        adjoints = np.zeros_like(slots)
-        _pull_back_many(self.operations, self.results, slots, weights, adjoints)
-        return adjoints[: self.variables]
+        return slots[self.results]
 
     def new_slots(self) -> Array:
         """Room for one point, constants filled in, as `run_one` takes it."""
@@ -141,26 +131,16 @@ def _run_many(operations: Indices, slots: Array) -> None:
                 result[i] = apply(code, a[i], b[i])
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
-def _pull_back_many(
-    operations: Indices, results: Indices, slots: Array, weights: Array, adjoints: Array
-) -> None:
-    first, count = len(slots) - len(operations), slots.shape[1]
-    for function in range(len(results)):
-        seed, weight = adjoints[results[function]], weights[function]
-        for i in range(count):
-            seed[i] += weight[i]
+@njit(cache=True, error_model="numpy")
+def pull_back_one(operations: Indices, slots: Array, adjoints: Array) -> None:
+    """Carry derivatives by the slots of one point back to its variables, in place."""
+    first = len(slots) - len(operations)
     for k in range(len(operations) - 1, -1, -1):
-        code, result, outer = operations[k, 0], slots[first + k], adjoints[first + k]
-        a, b = slots[operations[k, 1]], slots[operations[k, 2]]
-        into_a, into_b = adjoints[operations[k, 1]], adjoints[operations[k, 2]]
+        code, a, b = operations[k, 0], np.uint64(operations[k, 1]), np.uint64(operations[k, 2])
         if code == MUL:
-            for i in range(count):
-                into_a[i] += outer[i] * b[i]
-            for i in range(count):
-                into_b[i] += outer[i] * a[i]
+            by_a, by_b = slots[b], slots[a]
         else:
-            for i in range(count):
-                by_a, by_b = partials(code, a[i], b[i], result[i])
-                into_a[i] += outer[i] * by_a
-                into_b[i] += outer[i] * by_b
+            by_a, by_b = partials(code, slots[a], slots[b], slots[first + k])
+        outer = adjoints[np.uint64(first + k)]
+        adjoints[a] += outer * by_a
+        adjoints[b] += outer * by_b

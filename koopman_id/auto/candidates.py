@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product, takewhile
 
+from koopman_id.basis import Basis
 from koopman_id.dictionaries import (
+    Clamped,
     Dictionary,
     Monomials,
     RadialBasis,
@@ -13,6 +15,7 @@ from koopman_id.dictionaries import (
 )
 from koopman_id.dictionaries.signals import Signals
 from koopman_id.embedding import Embedding
+from koopman_id.episodes import Dataset
 from koopman_id.model import basis_size
 
 DELAYS = (0, 1, 2, 4, 8, 16)
@@ -37,6 +40,9 @@ class Candidate:
     def relift(self) -> bool:
         """A linear model is judged as kmpc will use it, and the others as rti will."""
         return self.kind != "linear" or self.is_plain_linear
+
+    def basis(self, data: Dataset) -> Basis:
+        return Basis(data, self.kind, self.dictionary, self.embedding)
 
     def most_functions(self) -> int:
         """An upper bound on the model's size, found without building it."""
@@ -67,9 +73,11 @@ def _families(kind: str, embedding: Embedding) -> Iterator[list[Dictionary]]:
     if embedding.delays:
         # Linear in the past, with coefficients that depend on the present.
         degrees = ((2, 1), (3, 2), (4, 2), (5, 3))
-        yield [Monomials(present) + past * Monomials(factor) for present, factor in degrees]
-        yield [Monomials(degree, signals) for degree in DEGREES]
-    yield [Monomials(degree) for degree in DEGREES]
+        yield [
+            Clamped(Monomials(present) + past * Monomials(factor)) for present, factor in degrees
+        ]
+        yield [Clamped(Monomials(degree, signals)) for degree in DEGREES]
+    yield [Clamped(Monomials(degree)) for degree in DEGREES]
     if kind == "bilinear":
         yield [linear]
     if embedding.angles:

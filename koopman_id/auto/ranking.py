@@ -8,7 +8,7 @@ import numpy as np
 from koopman_id.auto.trials import Trial
 from koopman_id.holdout import Errors
 
-EQUAL_WITHIN = 1.03
+EQUAL_WITHIN, CLEARLY = 1.03, 1.2  # ratios of two scores
 EXACT = 1e-5  # errors below this fraction of the spread all count as none
 PREDICTABLE = 0.7  # of the trivial predictor's error
 
@@ -17,7 +17,7 @@ PREDICTABLE = 0.7  # of the trivial predictor's error
 class Standard:
     """The geometric mean of the errors over the horizons at which the plant can be predicted.
 
-    The short horizons are what a controller needs, and the long ones what a simulation needs.
+    The longest, which a simulation needs, weighs as much as all those that a controller needs.
 
     Attributes:
         horizons: How many of the hold-out's horizons count.
@@ -36,7 +36,7 @@ class Standard:
         best = np.min([np.where(e.diverged, np.inf, e.means) for e in errors], axis=0)
         predictable = best < PREDICTABLE * Errors.pooled(trivial[:folds]).means
         horizons = int(np.flatnonzero(predictable).max(initial=0)) + 1
-        linear = [e for e, t in zip(errors, trials, strict=True) if t.candidate.is_plain_linear]
+        linear = [e for e, t in zip(errors, trials, strict=True) if t.is_plain_linear]
         runs_away = min(linear, key=lambda e: e.means[0]).diverged[-1]
         return cls(horizons, folds, bool(runs_away and not predictable[-1]))
 
@@ -44,17 +44,34 @@ class Standard:
         return Errors.pooled(trial.errors[: self.folds])
 
     def score(self, trial: Trial) -> float:
-        means = self.errors(trial).means[: self.horizons]
-        return float(np.exp(np.log(np.maximum(means, EXACT)).mean()))
+        return self._combine(self.errors(trial))
 
     def refuses(self, trial: Trial) -> bool:
         diverged = Errors.pooled(trial.errors).diverged
         return bool((diverged[: self.horizons] if self.unstable_plant else diverged).any())
 
     def rank(self, trials: Sequence[Trial]) -> list[Trial]:
-        """Best first: refused trials come last, and the smallest of the best's equals leads."""
+        """The winner, then the rest by score; refused trials come last."""
         ranked = sorted(trials, key=lambda trial: (self.refuses(trial), self.score(trial)))
-        limit, refused = EQUAL_WITHIN * self.score(ranked[0]), self.refuses(ranked[0])
-        equals = [t for t in ranked if self.score(t) <= limit and self.refuses(t) == refused]
-        winner = min(equals, key=lambda trial: trial.size)
+        winner = self._choose([trial for trial in ranked if not self.refuses(trial)] or ranked)
         return [winner, *(trial for trial in ranked if trial is not winner)]
+
+    def _choose(self, ranked: Sequence[Trial]) -> Trial:
+        """The smallest of the best's equals, unless its lead over the blend looks like luck.
+
+        The best of hundreds scores better than it is. Where others clearly beat it on one of the
+        folds, a blend that comes close is the safer choice.
+        """
+        best = self.score(ranked[0])
+        equals = [trial for trial in ranked if self.score(trial) <= EQUAL_WITHIN * best]
+        leader = min(equals, key=lambda trial: trial.size)
+        by_fold = np.array(
+            [list(map(self._combine, t.errors[: self.folds])) for t in [leader, *ranked]]
+        )
+        if np.all(by_fold[0] <= CLEARLY * by_fold.min(axis=0)):
+            return leader
+        return next((t for t in ranked if t.members and self.score(t) <= CLEARLY * best), leader)
+
+    def _combine(self, errors: Errors) -> float:
+        *shorter, longest = np.log(np.maximum(errors.means[: self.horizons], EXACT))
+        return float(np.exp((longest + np.mean(shorter or longest)) / 2))

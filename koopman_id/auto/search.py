@@ -10,20 +10,17 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 
-from koopman_id import regression
 from koopman_id.auto import candidates, trials
 from koopman_id.auto.candidates import Candidate
 from koopman_id.auto.ranking import Standard
 from koopman_id.auto.trials import Trial
-from koopman_id.basis import Basis
 from koopman_id.dictionaries import Monomials
-from koopman_id.edmd import DEFAULT_RIDGE, embed
+from koopman_id.edmd import embed
 from koopman_id.embedding import Embedding, Rows
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import DataError, SettingError, UnknownNameError
 from koopman_id.holdout import FOLDS, Errors, HoldOut
 from koopman_id.model import KINDS, Model
-from koopman_id.refinement import Refinement
 from koopman_id.validation import validate
 from koopman_id.verdict import Verdict
 
@@ -31,6 +28,7 @@ from koopman_id.verdict import Verdict
 SCREENING_ENDS, REFINING_ENDS, FITTING_ENDS = 0.4, 0.73, 0.9
 CLIMBERS, FINALISTS = 6, 4
 LONGEST_REFINEMENT = 500
+BLEND_WITHIN, LARGEST_BLEND = 1.6, 1200  # times the best error; functions of all members
 SNAPSHOTS_PER_FUNCTION = 5
 PRODUCTS_PER_SECOND = 1e9  # a Gram matrix may take this many for each second of the budget
 
@@ -77,6 +75,7 @@ def auto_fit(
         data, kind, budget, embed(data, 0, 0, angles), jobs, progress or (lambda _: None)
     )
     search.screen()
+    search.blend()
     search.refine()
     return search.finish()
 
@@ -132,10 +131,24 @@ class _Search:
         if not self._eligible():
             self._screen_all([Candidate(kinds[0], Monomials(1), self.embeddings[0])])
 
+    def blend(self) -> None:
+        """Try the average of the structures that are nearly as good as the best."""
+        if self.kind not in (None, "nonlinear"):
+            return
+        standard = self._standard()
+        ranked = _one_per_structure(standard.rank(self.trials))
+        limit = BLEND_WITHIN * standard.score(ranked[0])
+        near = [t for t in ranked if standard.score(t) <= limit and not standard.refuses(t)]
+        sizes = np.cumsum([trial.size for trial in near])
+        members = near[: np.searchsorted(sizes, LARGEST_BLEND)]
+        if len(members) > 2:
+            self.trials.append(trials.average(self.holdout, members))
+            self.progress(f"tried {self.trials[-1]}")
+
     def refine(self) -> None:
         """Refine the finalists for one fold after another, while there is time."""
         standard = self._standard()
-        finalists = self._promising([t for t in self._eligible() if t.candidate.relift], FINALISTS)
+        finalists = self._promising([t for t in self._eligible() if t.fits], FINALISTS)
         horizon = min(self.holdout.horizons[standard.horizons - 1], LONGEST_REFINEMENT)
         rounds = math.ceil(len(finalists) / joblib.effective_n_jobs(self.jobs))
         took, refined = 0.0, []
@@ -156,7 +169,7 @@ class _Search:
         horizon = self.holdout.horizons[standard.horizons - 1] if standard.unstable_plant else None
         for winner in (trial for trial in ranked if not standard.refuses(trial)):
             self.progress(f"fitting {winner.description}")
-            model = self._fit(winner)
+            model = trials.fit_on_all(self.data, winner, self._left(FITTING_ENDS))
             if not validate(model, self.data, horizon).diverged:
                 break
         else:
@@ -169,22 +182,10 @@ class _Search:
             model, self.holdout, standard.errors(winner), trivial, standard.unstable_plant
         )
         entries = (
-            Entry(_describe(trial), standard.score(trial), standard.refuses(trial))
+            Entry(str(trial), standard.score(trial), standard.refuses(trial))
             for trial in _one_per_structure([winner, *ranked])
         )
         return Selection(model, verdict, tuple(entries))
-
-    def _fit(self, trial: Trial) -> Model:
-        candidate = trial.candidate
-        basis = Basis(self.data, candidate.kind, candidate.dictionary, candidate.embedding)
-        moments = basis.moments(basis.starts, outputs_only=trial.refined_over > 0)
-        coefficients = regression.solve(moments, trial.ridge)
-        if trial.refined_over:
-            ridge = trials.REFINING_RIDGE * trial.ridge
-            refinement = Refinement(basis, basis.rows.spans, moments, ridge)
-            refined = refinement.run(coefficients, trial.refined_over, self._left(FITTING_ENDS))
-            coefficients = basis.complete(refined, DEFAULT_RIDGE)
-        return basis.model(coefficients, candidate.relift)
 
     def _promising(self, pool: Sequence[Trial], count: int) -> list[Trial]:
         """In turn the sharpest and the best overall; refinement often tames a sharp one."""
@@ -215,19 +216,18 @@ class _Search:
         return Standard.of(self.trials, self.trivial)
 
     def _eligible(self) -> list[Trial]:
-        return [trial for trial in self.trials if self.kind in (None, trial.candidate.kind)]
+        return [
+            trial
+            for trial in self.trials
+            if trial.members or self.kind in (None, trial.candidate.kind)
+        ]
 
     def _left(self, phase_end: float) -> float:
         return self.began + phase_end * self.budget - time.monotonic()
 
 
 def _one_per_structure(ordered: Iterable[Trial]) -> list[Trial]:
-    firsts: dict[Candidate, Trial] = {}
+    firsts: dict[str, Trial] = {}
     for trial in ordered:
-        firsts.setdefault(trial.candidate, trial)
+        firsts.setdefault(trial.description, trial)
     return list(firsts.values())
-
-
-def _describe(trial: Trial) -> str:
-    refined = f", refined over {trial.refined_over} steps" if trial.refined_over else ""
-    return f"{trial.description}, ridge {trial.ridge:g}{refined}"

@@ -1,12 +1,14 @@
 """Recipes for the observables that a model is built on."""
 
 from koopman_id.dictionaries.base import Dictionary
+from koopman_id.dictionaries.clamped import Clamped
 from koopman_id.dictionaries.custom import Functions
 from koopman_id.dictionaries.gaussian import RadialBasis, RandomFourier
 from koopman_id.dictionaries.monomials import Monomials, Velocities
 from koopman_id.dictionaries.trigonometric import Trigonometric
 
 __all__ = [
+    "Clamped",
     "Dictionary",
     "Functions",
     "Monomials",

@@ -1,6 +1,7 @@
 """Two ways to span smooth functions with a Gaussian kernel; neither grows outside the data."""
 
 import math
+import zlib
 from abc import abstractmethod
 from dataclasses import dataclass
 
@@ -32,7 +33,9 @@ class _Gaussian(Dictionary):
         length = self.width * (math.sqrt(samples.var(axis=0).sum()) or 1.0)
         point = casadi.vertcat(*(signals.factors[factor] for factor in factors)) * (1 / length)
         functions = self._functions(point, samples / length, np.random.default_rng(self.seed))
-        return [(signals.factor(f"{self}[{i}]", functions[i]),) for i in range(self.size)]
+        # The samples decide the functions as much as the recipe does, so they are in the name.
+        label = f"{type(self).__name__}:{zlib.crc32(str(self).encode() + samples.tobytes()):08x}"
+        return [(signals.factor(f"{label}[{i}]", functions[i]),) for i in range(self.size)]
 
     def count(self, signals: Signals) -> int:
         return self.size

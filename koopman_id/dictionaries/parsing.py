@@ -3,6 +3,7 @@
 import ast
 
 from koopman_id.dictionaries.base import Dictionary
+from koopman_id.dictionaries.clamped import Clamped
 from koopman_id.dictionaries.gaussian import RadialBasis, RandomFourier
 from koopman_id.dictionaries.monomials import Monomials, Velocities
 from koopman_id.dictionaries.trigonometric import Trigonometric
@@ -10,7 +11,7 @@ from koopman_id.exceptions import SettingError, UnknownNameError
 
 _BY_NAME: dict[str, type[Dictionary]] = {
     kind.__name__: kind
-    for kind in (Monomials, Velocities, Trigonometric, RadialBasis, RandomFourier)
+    for kind in (Monomials, Velocities, Trigonometric, RadialBasis, RandomFourier, Clamped)
 }
 
 
@@ -31,6 +32,9 @@ def _build(node: ast.expr) -> Dictionary:
             return _build(left) + _build(right)
         case ast.BinOp(left, ast.Mult(), right):
             return _build(left) * _build(right)
+        case ast.Call(ast.Name("Clamped"), arguments, keywords):
+            (inner,) = [*arguments, *(keyword.value for keyword in keywords)]
+            return Clamped(_build(inner))
         case ast.Call(ast.Name(name), arguments, keywords):
             if name not in _BY_NAME:
                 raise UnknownNameError("dictionary", name, _BY_NAME)

@@ -1,7 +1,6 @@
 """The symbolic signals that dictionaries are functions of."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import casadi
 import numpy as np
@@ -11,6 +10,8 @@ from koopman_id.embedding import Embedding
 from koopman_id.exceptions import SettingError, UnknownNameError
 from koopman_id.scaling import Scaling, Spread
 from koopman_id.tape import Tape
+
+CLAMP_MARGIN = 0.02  # of the range
 
 Term = tuple[int, ...]
 """A product of factors, each given by its number, in ascending order. Empty is the constant 1."""
@@ -44,6 +45,8 @@ class Signals:
         self._factor_names: list[str] = []
         self._numbers: dict[str, int] = {}
         self._raw: dict[str, casadi.SX] = {}
+        self._ranges: dict[int, Array] = {}
+        self._products: dict[Term, casadi.SX] = {(): casadi.SX(1)}
 
         outputs, inputs, increments = (
             (scaling.outputs, scaling.inputs, scaling.increments) if scaling else (None,) * 3
@@ -106,6 +109,15 @@ class Signals:
         label = f"{wave}({name})" if order == 1 else f"{wave}({order} {name})"
         return self.factor(label, getattr(casadi, wave)(order * self[name]))
 
+    def clamped(self, factor: int) -> int:
+        """A signal's factor clipped to a little beyond its training range; any other as it is."""
+        if factor not in self._ranges:
+            return factor
+        low, high = self._ranges[factor]
+        margin = CLAMP_MARGIN * (high - low)
+        clipped = casadi.fmin(casadi.fmax(self.factors[factor], low - margin), high + margin)
+        return self.factor(f"clip({self._factor_names[factor]})", clipped)
+
     def sampled(self, factors: Sequence[int]) -> Array:
         """These factors on the training data; shape (samples, factors)."""
         if self._samples is None:
@@ -124,10 +136,6 @@ class Signals:
         if term not in self._products:
             self._products[term] = self.expression(term[:-1]) * self.factors[term[-1]]
         return self._products[term]
-
-    @cached_property
-    def _products(self) -> dict[Term, casadi.SX]:
-        return {(): casadi.SX(1)}
 
     def _resolve(self, name: str) -> list[int]:
         if name in self._groups and name not in self._raw:
@@ -150,6 +158,9 @@ class Signals:
             self._raw[label] = symbols[i]
             self._numbers[label] = self._append(label, (symbols[i] - offset[i]) * (1 / scale[i]))
             numbers.append(self._numbers[label])
+            if spread:
+                limits = np.array([spread.low[i], spread.high[i]])
+                self._ranges[numbers[-1]] = (limits - offset[i]) / scale[i]
         return numbers
 
     def _append(self, name: str, expression: casadi.SX) -> int:
