@@ -117,6 +117,7 @@ class ControllerNode(LifecycleNode):
         if self._loop.setup is not None:
             self._loop.load(self._loop.setup.changed(values))
         self._choice, self._problem = replace(self._choice, **chosen), problem
+        self._rejection = ""  # The same reference may do now.
         self.get_logger().info(f"changed {', '.join(values)}")
 
     def _follow(self, message: JointTrajectory) -> None:

@@ -1,6 +1,7 @@
 """`koopman_mpc reference`: publishes a trajectory, and says how well it was followed."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NoReturn
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -8,7 +9,7 @@ from koopman_control.msg import ControllerStatus
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_id.exceptions import DataError
+from koopman_id.exceptions import DataError, SettingError
 from koopman_id.nodes.parameters import declare, parameter
 from koopman_id.nodes.run import run
 from koopman_id.nodes.topics import LATCHED
@@ -29,6 +30,11 @@ class ReferenceSettings:
         False, "Exit at the reference's end: 0 if it was reached, 1 if given up, 2 if rejected."
     )
     log: str = parameter("", "A CSV file for the run: outputs, commands and reference.")
+
+    def __post_init__(self) -> None:
+        log = Path(self.log)
+        if self.log and (log.is_dir() or log.resolve() == Path(self.reference).resolve()):
+            raise SettingError(f"the log {log} is a folder or the reference; choose another name")
 
 
 class ReferenceNode(Node):

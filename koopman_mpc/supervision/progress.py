@@ -25,6 +25,9 @@ class Progress:
     def __init__(self, trajectory: Trajectory) -> None:
         self.finished = self.abandoned = False
         self._trajectory = trajectory
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         self._errors: list[float] = []
         self._rows: list[list[float]] = []
         self._first: Any = None
@@ -34,10 +37,16 @@ class Progress:
         """Take in a ControllerStatus, or anything with its fields."""
         if self.finished or self.abandoned:
             return
+        ours = status.reference_id == self._trajectory.checksum
+        at_end = ours and status.reference_time >= self._trajectory.reference.duration - _ROUNDING
+        if ours and status.reference_began:
+            self._start_afresh()
+        elif at_end and self._first is None:
+            return  # The controller still holds the end of an earlier run of this trajectory.
         self._safe += self._first is not None and status.state == State.SAFE
-        if status.reference_id == self._trajectory.checksum:
+        if ours:
             self._record(status)
-            self.finished = status.reference_time >= self._trajectory.reference.duration - _ROUNDING
+            self.finished = at_end
         elif self._first is not None and len(status.reference):
             self.abandoned = True
 

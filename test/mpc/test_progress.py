@@ -15,6 +15,7 @@ def at(time, missed=7):
         state=State.TRACKING,
         reference_id=TRAJECTORY.checksum,
         reference_time=time,
+        reference_began=time == 0,
         reference=[time],
         measurement=[time / 2],
         error=time / 2,
@@ -39,6 +40,11 @@ def test_only_the_steps_along_the_trajectory_count():
     assert progress.summary() == (
         "mean error 3, max error 5 over 3 steps; 2 missed deadlines, 1 safe commands"
     )
+
+
+def test_an_earlier_run_of_the_same_trajectory_does_not_count():
+    assert not progress_after(at(40)).finished
+    assert "over 2 steps" in progress_after(at(5), at(0), at(10)).summary()
 
 
 def test_a_controller_that_turns_to_something_else_has_abandoned_it():

@@ -10,9 +10,10 @@ from trajectory_msgs.msg import JointTrajectory
 
 from arm_sim import Arm, collect, get_plant
 from koopman_app.tracking import arm_problem, track
-from koopman_id import fit
+from koopman_id import SettingError, fit
 from koopman_id.readers import read_table
 from koopman_mpc import Controller, block_m
+from koopman_mpc.nodes.reference import ReferenceSettings
 from test.ros.rig import Rig, in_state, trajectory
 
 
@@ -71,3 +72,8 @@ def test_the_exit_status_tells_how_a_reference_ended(graph, tmp_path):
     assert graph.wait_for_exit(endless) == 1
     assert "gave up this reference: mean error" in endless.log
     assert rig.controller.log.count("accepted a reference of 9999 s") == 1
+
+
+def test_the_log_may_not_replace_the_reference(tmp_path):
+    with pytest.raises(SettingError, match="choose another name"):
+        ReferenceSettings(reference=f"{tmp_path}/path.csv", log=f"{tmp_path}/./path.csv")
