@@ -153,6 +153,23 @@ def test_lockstep_is_paired_by_order(read, pace):
     assert said(data, "3 repeated messages")
 
 
+def test_lockstep_with_commands_overtaken_in_runs_and_at_resets(read):
+    stamps, received = 0.05 * np.arange(80) + np.arange(80) // 20, 0.001 * np.arange(80)
+    sent = received + 0.0005
+    sent[np.r_[8:19, 57:62]] += 0.002
+    sent = np.maximum.accumulate(sent) + 1e-6 * np.arange(80)
+    turns = np.arange(80) % 20 < 19
+    data = read(states(stamps, received) + commands(sent[turns], U[turns]))
+    assert_episodes(data, *((Y[k : k + 20], U[k:]) for k in range(0, 80, 20)))
+
+
+def test_lockstep_with_a_lost_command(read):
+    received = 0.001 * np.arange(80)
+    kept = np.arange(80) != 30
+    data = read(states(T, received) + commands(received[kept] + 0.0005, U[kept]))
+    assert_episodes(data, (Y[:31], U), (Y[31:], U[31:]))
+
+
 def test_receive_times_that_are_simulated_time(read):
     sent = T.copy()
     sent[[9, 33]] += 0.05  # The clock's next tick came first.

@@ -17,6 +17,7 @@ from koopman_id.readers.tracks import merge
 from koopman_id.wording import counted
 
 _SECOND = 1_000_000_000
+_STRETCH = 100  # Commands; most of so many arrive in their turn.
 _SMOOTHED = 15  # Messages; a median over them evens out the transport's delays.
 
 
@@ -132,9 +133,7 @@ class _Clock:
             answered = np.searchsorted(lead.received, stream.received, "right") - 1
         else:
             answered = np.searchsorted(lead.order, stream.order) - 1
-        # Two topics can overtake each other on their way, but not many times in a row.
-        count = np.arange(len(stream))
-        answered = count + _median(answered - count).astype(np.int64)
+        answered = _in_turn(answered, self._times)
         values = np.full(len(lead), np.nan)
         within = (answered >= 0) & (answered < len(lead))
         values[answered[within]] = stream.values[within]
@@ -157,6 +156,26 @@ class _Clock:
         turns = np.diff(np.searchsorted(lead.order, commands.order)) == 1
         drifts = abs(np.median(waits) - np.median(steps)) > 0.03 * np.median(steps)
         return bool(frozen or off_pace > 0.3 or (drifts and turns.mean() > 0.9))
+
+
+def _in_turn(latest: Indices, times: Array) -> Indices:
+    """The measurement that each command answers, from the latest one received before it.
+
+    Topics overtake each other on their way, but in lockstep command n still answers turn n + c,
+    where c changes only when a message is lost. The last measurement before a reset may or may not
+    be a turn, so both counts are tried.
+    """
+    steps = np.diff(times)
+    stepped = np.flatnonzero(np.append(steps < 1.5 * np.median(steps), True))
+    count, pairings = np.arange(len(latest)), []
+    for turns in (stepped, np.arange(len(times))):
+        offsets = np.searchsorted(turns, latest, "right") - 1 - count
+        size = min(_STRETCH, len(offsets) // 2)
+        first, last = (int(np.median(end)) for end in (offsets[:size], offsets[-size:]))
+        turn = count + (first if first == last else _median(offsets).astype(np.int64))
+        within = (turn >= 0) & (turn < len(turns))
+        pairings.append((abs(last - first), np.where(within, turns[np.where(within, turn, 0)], -1)))
+    return min(pairings, key=lambda pairing: pairing[0])[1]
 
 
 def _in_order(times: Array, values: Array) -> Track:
