@@ -4,6 +4,8 @@ It behaves like a ros2_control robot with a forward effort controller: joint sta
 order of its own, efforts in the order shoulder, elbow, and the last effort stays on for ever.
 """
 
+from contextlib import suppress
+
 import numpy as np
 import rclpy
 from rclpy.executors import ExternalShutdownException
@@ -56,7 +58,5 @@ class ToyRobot(Node):
 
 if __name__ == "__main__":
     rclpy.init()
-    try:
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(ToyRobot())
-    except (KeyboardInterrupt, ExternalShutdownException):
-        pass

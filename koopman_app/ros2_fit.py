@@ -3,7 +3,7 @@
 import signal
 import sys
 
-from koopman_app import cli
+from koopman_app.cli import main as koopman
 
 
 def main() -> int:
@@ -12,4 +12,4 @@ def main() -> int:
     if "--ros-args" in arguments:
         arguments = arguments[: arguments.index("--ros-args")]
     signal.signal(signal.SIGINT, signal.default_int_handler)  # The command cleans up after it.
-    return cli.main(["fit", *arguments])
+    return koopman(["fit", *arguments])

@@ -6,6 +6,7 @@ from typing import Any
 
 from arm_sim.arm import Arm
 from arm_sim.plants import PLANTS, Plant, get_plant
+from koopman_app.cli.output import check_outputs
 from koopman_app.graph.identification import ARM_TOPICS, Identification
 from koopman_app.graph.plan import Plan, argument
 from koopman_app.graph.program import Program
@@ -44,6 +45,7 @@ class ArmTracking:
 
     def plan(self, folder: Path) -> Plan:
         """Checks every argument first. A model that has to be fitted goes into `folder`."""
+        check_outputs([self.log or None], [self.model, self.reference, self.config])
         plant = get_plant(self.plant)
         settings = self._controller_settings(plant)
         first, model, method = Plan(), self.model, self.controller

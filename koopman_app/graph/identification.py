@@ -6,6 +6,7 @@ from pathlib import Path
 from arm_sim.arm import Arm
 from arm_sim.collection import EPISODE_STEPS
 from arm_sim.plants import PLANTS, get_plant
+from koopman_app.cli.output import check_outputs
 from koopman_app.graph.plan import Plan, argument
 from koopman_app.graph.program import Program
 from koopman_id.exceptions import SettingError
@@ -32,6 +33,7 @@ class Identification:
         """In lockstep, which gives the very data of `koopman collect`."""
         if not self.snapshots:
             raise SettingError("snapshots must be at least 1")
+        check_outputs([self.model], [self.data])
         plant = get_plant(self.plant)
         with Arm(plant) as arm:
             inputs = arm.input_names

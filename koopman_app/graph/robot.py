@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from koopman_app.cli.output import check_outputs
 from koopman_app.graph.plan import Plan, Stage, argument
 from koopman_app.graph.program import Program
 from koopman_app.graph.robot_config import RobotConfig
@@ -50,7 +51,7 @@ class Robot:
         if "fit" in steps:
             if not recordings:
                 raise DataError(f"there is no recording in {home}; run steps:=record first")
-            fit = {"fit_files": recordings, "model_file": model}
+            fit = {"fit_files": recordings, "model_file": model, "strict": "control" in steps}
             stages.append((_node(config, "koopman_id", "identifier", fit),))
         if "control" in steps:
             if "fit" not in steps and not model.exists():
@@ -67,6 +68,9 @@ class Robot:
                 raise SettingError("exit_when_done and log need a reference under /**/robot")
             return (controller,)
         file = config.resolve(config.wiring.reference)
+        check_outputs(
+            [self.log or None], [file, model, config.path, *model.parent.glob("data*.csv")]
+        )
         reference = load_reference(file)
         reference.select(problem.tracked or reference.names)
         if outputs := config.parameters("recorder").get("outputs"):
@@ -81,6 +85,11 @@ def _record(config: RobotConfig, file: Path, seed: int) -> Stage:
     given, recorded = config.parameters("exciter"), config.parameters("recorder")
     if given.get("sample_time") != recorded.get("sample_time"):
         raise SettingError(f"{config.path}: set sample_time once, under /**")
+    inputs, lowest = recorded.get("inputs"), given.get("input_min")
+    if not (isinstance(inputs, list) and isinstance(lowest, list) and len(inputs) == len(lowest)):
+        raise SettingError(
+            f"{config.path}: list the inputs, and give input_min and input_max one number for each"
+        )
     excitation = {"wait_for": ["recorder"]} | ({} if "seed" in given else {"seed": seed})
     return (
         _node(config, "koopman_id", "recorder", {"file": file}),

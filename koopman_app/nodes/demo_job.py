@@ -1,6 +1,7 @@
 """The demo's job, done by the nodes and plans that the launch files use."""
 
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,7 @@ from koopman_app.graph.identification import Identification
 from koopman_app.graph.plan import Stage
 from koopman_app.graph.program import Program
 from koopman_app.graph.stage import run_stage
+from koopman_id.readers import read_table
 from koopman_mpc import block_m
 
 _LONGEST_RUN = 300.0  # Seconds; a run that takes a few is stuck by then.
@@ -54,18 +56,26 @@ class RosJob(Job):
             _run(stage)
 
     def track(self, controller: str) -> Outcome:
-        """The figures are those of the controller's status messages."""
-        model, duration = str(self.model_file(controller)), block_m().duration
+        """The path comes from the run log, and the step times from the controller's status."""
+        log = self.folder / f"{controller}.csv"
         arguments = ArmTracking(
-            controller, self.plant, model, exit_when_done=True, lockstep=True, rviz="false"
+            controller=controller,
+            plant=self.plant,
+            model=str(self.model_file(controller)),
+            log=str(log),
+            exit_when_done=True,
+            lockstep=True,
+            rviz="false",
         )
         with private_domain() as domain, _listening(domain) as statuses:
             _run(arguments.plan(self.folder).stages[0], limit=_LONGEST_RUN)
-        run = [s for s in statuses if s.measurement and s.reference_time < duration + 1e-6]
+        run, reference = read_table(log), block_m()
+        misses = [run[f"y.{name}"] - run[f"r.{name}"] for name in reference.names]
+        timed = (s for s in statuses if s.solver and s.reference_time <= reference.duration)
         return Outcome(
-            np.array([status.measurement for status in run]),
-            np.array([status.error for status in run]),
-            np.array([status.step_seconds for status in run]),
+            np.column_stack([run[name] for name in run if name.startswith("y.")]),
+            np.linalg.norm(misses, axis=0),
+            np.array([status.step_seconds for status in timed]),
         )
 
 
@@ -92,10 +102,12 @@ def _listening(domain: int) -> Iterator[list[ControllerStatus]]:
     node.create_subscription(ControllerStatus, "controller/status", statuses.append, 10_000)
     try:
         yield statuses
-        count = -1
-        while count < len(statuses):
+        heard_at = time.monotonic()
+        while time.monotonic() < heard_at + 0.3:
             count = len(statuses)
-            executor.spin_once(timeout_sec=0.2)
+            executor.spin_once(timeout_sec=0.1)
+            if len(statuses) > count:
+                heard_at = time.monotonic()
     finally:
         executor.shutdown()
         node.destroy_node()

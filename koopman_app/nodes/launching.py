@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import signal
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -43,10 +44,13 @@ def _choices(field: "dataclasses.Field[Any]") -> list[str]:
 
 
 def _begin(context: LaunchContext, arguments: type) -> list[Any]:
+    interrupts = _hear_interrupts()
     given = context.launch_configurations
     folder = Path(tempfile.mkdtemp(prefix="koopman-", dir=launch_config.log_dir))
     parsed: Any = parse_arguments(arguments, given)
     plan = parsed.plan(folder)
+    if interrupts:
+        return []
     known = [field.name for field in dataclasses.fields(arguments)]
     typos = [
         f"ignoring the argument {name!r}; did you mean {meant!r}?"
@@ -55,6 +59,18 @@ def _begin(context: LaunchContext, arguments: type) -> list[Any]:
     ]
     notes = [LogInfo(msg=note) for note in (*typos, *plan.notes)]
     return [*notes, *_Stages(plan.stages, folder).start_next()]
+
+
+def _hear_interrupts() -> list[int]:
+    """A list that grows with each Ctrl-C, which from now on raises no KeyboardInterrupt.
+
+    Launch learns of the signal through a pipe. The exception on top of that hits whatever runs,
+    and if that is the start of a process, launch prints a traceback and never ends.
+    """
+    interrupts: list[int] = []
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    return interrupts
 
 
 class _Stages:

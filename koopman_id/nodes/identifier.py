@@ -20,23 +20,9 @@ from koopman_id.nodes.parameters import declare, on_change
 from koopman_id.nodes.recorder import SNAPSHOTS
 from koopman_id.nodes.run import run
 from koopman_id.nodes.topics import LATCHED, flush, nanoseconds
-from koopman_id.recording.fit_job import FitJob, FitRequest
+from koopman_id.recording.fit_job import FitJob, FitSettings
 from koopman_id.recording.snapshot_store import Signals, SnapshotStore
 from koopman_id.settings import parameter
-
-
-@dataclass(frozen=True)
-class FitSettings:
-    """The parameters that can change between fits."""
-
-    model_file: str = parameter("model.yaml", "The model file to write.")
-    kind: str = parameter(
-        "bilinear", "The realization.", choices=("linear", "bilinear", "nonlinear")
-    )
-    degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
-    delays: int = parameter(0, "Past samples in the state.", range=(0, 1000))
-    auto: bool = parameter(False, "Search for the dictionary; degree and delays are not used.")
-    budget: float = parameter(60.0, "Seconds for that search.", range=(1.0, math.inf))
 
 
 @dataclass(frozen=True)
@@ -116,12 +102,9 @@ class Identifier(Node):
         if self._job:
             raise KoopmanError("a fit is running; ask again when it has ended")
         data = self._once.fit_files or self._store.dataset(self.resolve_topic_name("snapshots"))
-        s = self._settings
-        self._job_path, self._outcome = str(Path(s.model_file).absolute()), Future()
-        self._job = FitJob(
-            FitRequest(data, self._job_path, s.kind, s.degree, s.delays, s.auto, s.budget)
-        )
-        self.get_logger().info(f"fitting a {s.kind} model")
+        self._job_path, self._outcome = str(Path(self._settings.model_file).absolute()), Future()
+        self._job = FitJob(data, replace(self._settings, model_file=self._job_path))
+        self.get_logger().info("fitting a model")
 
     def _attend(self) -> None:
         self._start_if_due()

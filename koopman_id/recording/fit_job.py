@@ -1,5 +1,6 @@
 """A fit in a process of its own: it cannot stall its caller, and can be ended at any moment."""
 
+import math
 import os
 import pickle
 import signal
@@ -9,35 +10,41 @@ import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
 
-import koopman_id
 from koopman_id.episodes import Dataset
-from koopman_id.exceptions import KoopmanError
+from koopman_id.settings import parameter
 
 
 @dataclass(frozen=True)
-class FitRequest:
-    """What to fit and where to save it. `data` is a data set, or the files that hold one."""
+class FitSettings:
+    """What to fit and where to save it."""
 
-    data: Dataset | tuple[str, ...]
-    path: str
-    kind: str = "bilinear"
-    degree: int = 3
-    delays: int = 0
-    auto: bool = False
-    budget: float = 60.0
+    model_file: str = parameter("model.yaml", "The model file to write.")
+    kind: str = parameter(
+        "",
+        "The realization; empty is bilinear or, with auto, the best.",
+        choices=("", "linear", "bilinear", "nonlinear"),
+    )
+    degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
+    dictionary: str = parameter("", "In place of degree: as for koopman fit --dictionary.")
+    delays: int = parameter(0, "Past samples in the state.", range=(0, 1000))
+    auto: bool = parameter(False, "Search for the dictionary and the delays instead.")
+    budget: float = parameter(60.0, "Seconds for that search.", range=(1.0, math.inf))
+    strict: bool = parameter(
+        False, "Count a fit as failed if its model diverges or predicts nothing; it is still saved."
+    )
 
 
 class FitJob:
-    """Starts at once."""
+    """Starts at once, on a data set or on the files that hold one."""
 
-    def __init__(self, request: FitRequest) -> None:
+    def __init__(self, data: Dataset | tuple[str, ...], settings: FitSettings) -> None:
         self._report = tempfile.TemporaryFile()  # noqa: SIM115 (open until the job has ended)
         with tempfile.TemporaryFile() as order:
-            pickle.dump(request, order)
+            pickle.dump((data, settings), order)
             order.seek(0)
             # Its own session keeps Ctrl-C from it, and gathers its workers into one group.
             self._child = subprocess.Popen(
-                [sys.executable, "-c", f"from {__name__} import _work; _work()"],
+                [sys.executable, "-c", "from koopman_id.recording.fit_worker import main; main()"],
                 stdin=order,
                 stdout=self._report,
                 start_new_session=True,
@@ -58,28 +65,3 @@ class FitJob:
                 os.killpg(self._child.pid, signal.SIGKILL)
             self._child.wait()
         self._report.close()
-
-
-def carry_out(request: FitRequest) -> str:
-    """Fit and save, and say what came of it."""
-    data = request.data if isinstance(request.data, Dataset) else koopman_id.read_data(request.data)
-    if request.auto:
-        model = koopman_id.auto_fit(data, request.kind, budget=request.budget).model
-    else:
-        model = koopman_id.fit(data, request.kind, degree=request.degree, delays=request.delays)
-    model.save(request.path)
-    check = koopman_id.validate(model, data, horizon=10)
-    quality = "it diverges" if check.diverged else f"the mean error is {check.mean_error:.3g}"
-    return (
-        f"saved a {model.kind} model of {data.snapshots} snapshots to {request.path}; "
-        f"over 10 steps of the same data {quality}"
-    )
-
-
-def _work() -> None:
-    os.nice(10)  # A controller on the same machine comes first.
-    try:
-        print(carry_out(pickle.load(sys.stdin.buffer)))
-    except KoopmanError as error:
-        print(error)
-        sys.exit(2)

@@ -6,22 +6,20 @@ from koopman_id import fit, load_model, read_data
 
 
 def test_two_arms_started_in_opposite_orders_give_the_data_of_collect(graph, tmp_path):
-    runs = [
-        Identification(
-            plant, 100, seed, f"{tmp_path}/{plant}.csv", f"{tmp_path}/{plant}.yaml", "linear", 1,
-            namespace=f"lab/{plant}",
-        )
-        for seed, plant in enumerate(["arm", "arm_servo"])
-    ]  # fmt: skip
+    runs = []
+    for seed, plant in enumerate(["arm", "arm_servo"]):
+        files = {"data": f"{tmp_path}/{plant}.csv", "model": f"{tmp_path}/{plant}.yaml"}
+        options = {"kind": "linear", "degree": 1, "namespace": f"lab/{plant}"}
+        runs.append(Identification(plant, 100, seed, **files, **options))
     (*forward, first_identifier), (*backward, last_identifier) = (
         run.plan(tmp_path).stages[0] for run in runs
     )
     identifiers, started = [graph.start(first_identifier)], {}
     for pair in zip(forward, reversed(backward), strict=True):
-        started |= {(p.namespace, p.label): graph.start(p) for p in pair}
-        for program in pair[: 2 if len(started) < 6 else 0]:
-            key = program.namespace, program.label
-            graph.wait_until(lambda key=key: started[key].log, f"{key} to be up")
+        for program in pair:
+            started[program.namespace, program.label] = graph.start(program)
+        if len(started) < 6:
+            graph.wait_until(lambda: all(p.log for p in started.values()), "the nodes to be up")
     assert graph.wait_for_exit(started["lab/arm_servo", "exciter"]) == 0
     identifiers.append(graph.start(last_identifier))
     assert [graph.wait_for_exit(process) for process in identifiers] == [0, 0]

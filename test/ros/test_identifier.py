@@ -52,7 +52,7 @@ def test_it_answers_during_a_fit_and_takes_the_fit_along_when_it_ends(graph, tmp
     client = graph.node.create_client(Trigger, "identifier/fit")
     graph.wait_until(client.service_is_ready, "the service")
     first = client.call_async(Trigger.Request())
-    graph.wait_for_log(identifier, "fitting a bilinear model")
+    graph.wait_for_log(identifier, "fitting a model")
 
     assert "a fit is running" in graph.call(Trigger, "identifier/fit").message
     assert graph.set_parameters("identifier", {"degree": 2}).successful

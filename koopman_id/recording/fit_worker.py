@@ -1,0 +1,60 @@
+"""The process of a `FitJob`: the order comes on standard input, the report goes to the output."""
+
+import os
+import pickle
+import sys
+from functools import partial
+
+from koopman_id.auto import auto_fit
+from koopman_id.dictionaries.parsing import parse_dictionary
+from koopman_id.edmd import fit
+from koopman_id.episodes import Dataset
+from koopman_id.exceptions import KoopmanError, ModelError
+from koopman_id.model import Model
+from koopman_id.readers import read_data
+from koopman_id.recording.fit_job import FitSettings
+from koopman_id.verdict import Verdict, judge
+
+
+def carry_out(source: Dataset | tuple[str, ...], settings: FitSettings) -> str:
+    """Fit and save, and say what came of it."""
+    data = source if isinstance(source, Dataset) else read_data(source)
+    model, verdict = _fit(data, settings)
+    model.save(settings.model_file)
+    saved = f"saved {settings.model_file} from {data.snapshots} snapshots: {model.describe()}"
+    report = "\n".join([saved, *data.notes, str(verdict)])
+    if settings.strict and not _is_sound(verdict):
+        raise ModelError(
+            f"{report}\nRecord more or choose another dictionary before you control with it."
+        )
+    return report
+
+
+def _fit(data: Dataset, settings: FitSettings) -> tuple[Model, Verdict]:
+    if settings.auto:
+        selection = auto_fit(data, settings.kind or None, settings.budget)
+        return selection.model, selection.verdict
+    fit_to = partial(
+        fit,
+        kind=settings.kind or "bilinear",
+        dictionary=parse_dictionary(settings.dictionary) if settings.dictionary else None,
+        degree=settings.degree,
+        delays=settings.delays,
+    )
+    model = fit_to(data)
+    return model, judge(model, data, partial(fit_to, angles=model.embedding.angles))
+
+
+def _is_sound(verdict: Verdict) -> bool:
+    predicts = bool(verdict.horizons) and verdict.errors[0] < verdict.trivial_errors[0]
+    return predicts and (verdict.bounded or verdict.unstable_plant)
+
+
+def main() -> None:
+    """Exits with status 2 if the report is of a failure."""
+    os.nice(10)  # A controller on the same machine comes first.
+    try:
+        print(carry_out(*pickle.load(sys.stdin.buffer)))
+    except KoopmanError as error:
+        print(error)
+        sys.exit(2)

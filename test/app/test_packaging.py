@@ -1,0 +1,53 @@
+"""The pip distribution, built as pip builds it from an sdist, and run outside the checkout."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PACKAGES = ("koopman_id", "koopman_mpc", "arm_sim", "koopman_app")
+# An entry of None makes an import fail as it does where the module is missing.
+WITHOUT_ROS = """
+import sys
+sys.modules.update(dict.fromkeys(["rclpy", "koopman_control", "std_msgs", "sensor_msgs"]))
+import koopman_app.cli as cli
+assert "unpacked" in cli.__file__
+sys.exit(cli.main(sys.argv[1:]))
+"""
+
+
+def test_the_wheel_holds_every_file_and_works_without_ros(tmp_path):
+    source, unpacked = tmp_path / "source", tmp_path / "unpacked"
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, source / package, ignore=shutil.ignore_patterns("__pyc*"))
+    files = {str(path.relative_to(source)) for path in source.rglob("*") if path.is_file()}
+    for name in ("pyproject.toml", "setup.py", "LICENSE", "README.md"):
+        shutil.copy(ROOT / name, source)
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True, cwd=tmp_path)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == files
+        wheel.extractall(unpacked)
+    assert list(unpacked.glob("*.dist-info/**/LICENSE"))
+
+    def koopman(line):
+        command = [sys.executable, "-c", WITHOUT_ROS, *line.split()]
+        # Compiling every kernel afresh would take half a minute.
+        environment = os.environ | {"PYTHONPATH": str(unpacked), "NUMBA_DISABLE_JIT": "1"}
+        return subprocess.check_output(command, cwd=tmp_path, env=environment)
+
+    koopman("collect --plant arm_servo --snapshots 400 --out data.csv")
+    koopman("fit data.csv --degree 1 --out model.yaml")
+    assert json.loads(koopman("validate model.yaml data.csv --json"))["normalized_error"] < 0.5
+    tracking = koopman("track --plant arm_servo --model model.yaml --controller kbmpc --json")
+    assert json.loads(tracking)["mean_error"] < 0.3
+
+
+def test_the_ros_package_and_the_distribution_have_one_version():
+    [ros] = re.findall(r"<version>(.*)</version>", (ROOT / "package.xml").read_text())
+    assert f'\nversion = "{ros}"\n' in (ROOT / "pyproject.toml").read_text()

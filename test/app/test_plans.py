@@ -1,0 +1,172 @@
+import dataclasses
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+import yaml
+
+from arm_sim import collect, get_plant
+from koopman_app.graph.arm_tracking import ArmTracking
+from koopman_app.graph.domain import private_domain
+from koopman_app.graph.identification import Identification
+from koopman_app.graph.plan import parse_arguments
+from koopman_app.graph.program import Program
+from koopman_app.graph.robot import Robot
+from koopman_app.graph.stage import run_stage
+from koopman_id import KoopmanError, fit
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """An empty ROS installation, and the shipped robot configuration, in the current folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    for file in (ROOT / "config").glob("robot*"):
+        shutil.copy(file, tmp_path)
+
+
+def plan(arguments, line):
+    given = dict(word.split(":=") for word in line.split())
+    return parse_arguments(arguments, given).plan(Path("scratch"))
+
+
+def labels(plan):
+    return [[program.label for program in stage] for stage in plan.stages]
+
+
+def install(name, script=""):
+    program = Path("lib", name, name)
+    program.parent.mkdir(parents=True)
+    program.write_text(f"#!/bin/sh\n{script}\n")
+    program.chmod(0o755)
+    return Program(name, name)
+
+
+def test_without_a_model_the_kind_that_suits_the_controller_is_fitted_first():
+    fitting, tracking = plan(ArmTracking, "controller:=knmpc rviz:=False namespace:=a/b").stages
+    assert fitting[-1].parameters["kind"] == "nonlinear"
+    assert fitting[-1].parameters["model_file"] == tracking[1].parameters["model"]
+    for program in (*fitting, *tracking):
+        assert (program.namespace, program.remappings["/clock"]) == ("a/b", "clock")
+        assert program.remappings["/tf"] == "tf"
+
+
+@pytest.mark.parametrize(
+    ("installed", "display", "wanted", "shown", "note"),
+    [
+        ([], ":0", "true", [], "rviz2 is not installed"),
+        (["rviz2"], "", "auto", [], "no display"),
+        (["rviz2"], "", "true", ["rviz2"], "robot_state_publisher is not installed"),
+        (["robot_state_publisher", "rviz2"], ":0", "auto", ["robot_state_publisher", "rviz2"], ""),
+    ],
+)
+def test_rviz_starts_where_it_can(monkeypatch, installed, display, wanted, shown, note):
+    monkeypatch.setenv("DISPLAY", display)
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+    for name in installed:
+        install(name)
+    result = plan(ArmTracking, f"rviz:={wanted}")
+    assert labels(result)[1] == ["simulator", "controller", "reference", "visualizer", *shown]
+    assert [note in said for said in result.notes[1:]] == ([True] if note else [])
+    files = [word for program in result.stages[1] for word in program.arguments[1:]]
+    assert all(Path(file).is_file() for file in files)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "line", "message"),
+    [
+        (ArmTracking, "controller:=pid", "choose from: kmpc, kbmpc"),
+        (ArmTracking, "lockstep:=maybe", "true or false"),
+        (ArmTracking, "model:=missing.yaml", "missing.yaml"),
+        (ArmTracking, "model:=linear.yaml controller:=kbmpc", "this one is linear"),
+        (ArmTracking, "reference:=robot_reference.csv", "unknown output 'shoulder.position'"),
+        (ArmTracking, "reference:=missing.csv", "missing.csv"),
+        (ArmTracking, "config:=missing.yaml", "missing.yaml"),
+        (ArmTracking, "namespace:=left-arm", "not a ROS namespace"),
+        (Identification, "snapshots:=1e4", "whole number"),
+        (Identification, "snapshots:=0", "at least 1"),
+        (Identification, "data:=same model:=./same", "would be lost"),
+        (Identification, "model:=.", "is a folder"),
+        (Robot, "", "give config:=FILE"),
+        (Robot, "config:=missing.yaml", "cannot read"),
+        (Robot, "config:=robot_reference.csv", "must be a ROS 2 parameter file"),
+        (Robot, "config:=robot.yaml steps:=record,drive", "unknown step 'drive'"),
+        (Robot, "config:=robot.yaml steps:=fit", "no recording"),
+        (Robot, "config:=robot.yaml steps:=record,control", "no model"),
+        (Robot, "config:=robot.yaml log:=robot_reference.csv", "would be lost"),
+    ],
+)
+def test_a_bad_argument_is_refused_before_anything_starts(arguments, line, message):
+    if "linear.yaml" in line:
+        fit(collect(get_plant("arm"), 40), "linear", degree=1).save("linear.yaml")
+    with pytest.raises(KoopmanError, match=message):
+        plan(arguments, line)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("input_rate:", "input_rates:", "did you mean input_rate"),
+        ("/**/exciter", "/**/exiter", "unknown section"),
+        ("command_topic", "command", "unknown setting"),
+        ("kind: bilinear", "model_file: other.yaml", "remove model_file"),
+        ("snapshots: 1000", "sample_time: 0.1", "set sample_time once"),
+        ("horizon: 10", "horizon: -1", "horizon"),
+        ("tracked: [shoulder.position", "tracked: [wrist.position", "wrist.position"),
+        ("inputs: [shoulder, elbow]", "inputs: [shoulder]", "one number for each"),
+        ("  ros__parameters:\n    snapshots", "  snapshots", "under ros__parameters"),
+    ],
+)
+def test_a_mistake_in_the_robot_file_is_found_before_the_robot_moves(old, new, message):
+    Path("robot.yaml").write_text(Path("robot.yaml").read_text().replace(old, new))
+    with pytest.raises(KoopmanError, match=message):
+        plan(Robot, "config:=robot.yaml")
+
+
+def test_another_recording_has_new_commands_and_joins_the_earlier_ones(tmp_path):
+    Path("toy_robot").mkdir()
+    for name in ("data.csv", "data-2.csv", "data-notes.csv"):
+        Path("toy_robot", name).touch()
+    (recorder, exciter), (identifier,) = plan(Robot, "config:=robot.yaml steps:=fit,record").stages
+    assert recorder.parameters["file"] == tmp_path / "toy_robot" / "data-3.csv"
+    assert exciter.parameters["seed"] == 2
+    fitted = [file.name for file in identifier.parameters["fit_files"]]
+    assert fitted == ["data.csv", "data-2.csv", "data-3.csv"]
+
+
+def test_text_stays_text_in_a_parameter_file():
+    names = ["y", "1e5", "a: b", "é"]
+    Program("a", "b", {"one": names, "two": names, "none": ()}).ros_arguments(Path("p.yaml"))
+    text = Path("p.yaml").read_text()
+    assert yaml.safe_load(text) == {"/**": {"ros__parameters": {"one": names, "two": names}}}
+    assert text.count('"y"') == 2
+
+
+def test_a_program_that_fails_ends_its_stage_and_is_quoted(tmp_path):
+    endless = install("endless", "echo $$ > pid; exec sleep 600")
+    failing = install("failing", "until [ -s pid ]; do sleep 0.05; done; echo no luck; exit 3")
+    with pytest.raises(KoopmanError, match="failing failed with status 3:\nno luck"):
+        run_stage((endless, failing), tmp_path)
+    assert not Path("/proc", Path("pid").read_text().strip()).exists()
+
+
+def test_private_domains_differ_stay_on_loopback_and_are_undone(monkeypatch):
+    monkeypatch.setenv("ROS_STATIC_PEERS", "127.0.0.1")
+    before = dict(os.environ)
+    with private_domain() as outer, private_domain() as inner:
+        assert 0 != outer != inner == int(os.environ["ROS_DOMAIN_ID"])
+        assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+        assert "ROS_STATIC_PEERS" not in os.environ
+    assert os.environ == before
+
+
+@pytest.mark.parametrize("arguments", [ArmTracking, Identification, Robot])
+def test_the_manual_lists_every_launch_argument_with_its_default(arguments):
+    name = arguments.__module__.rpartition(".")[2]
+    section = (ROOT / "docs" / "ros.md").read_text().split(f"## {name}.launch.py")[1]
+    rows = re.findall(r"^\| `(\w+)` \| `?([^`|]*?)`? ?\|", section.split("\n## ")[0], re.MULTILINE)
+    assert dict(rows) == {f.name: str(f.default).lower() for f in dataclasses.fields(arguments)}
