@@ -85,6 +85,10 @@ SAVED = {
     "epoch seconds": with_time("stamp", lambda k: f"{1_700_000_000.123 + 0.05 * k:.3f}"),
     "epoch milliseconds": with_time("timestamp", lambda k: 1_700_000_000_123 + 50 * k),
     "epoch nanoseconds": with_time("%time", lambda k: 1_700_000_000_123_456_789 + 50_000_000 * k),
+    "thousands commas and tabs": with_time("time_us", lambda k: f"{9e9 + 5e4 * k:_.0f}")
+    .replace(",", "\t")
+    .replace("_", ",")
+    .replace("time,us", "time_us"),
     "sec and nanosec": with_time("sec,nanosec", lambda k: f"{k // 20 + 9},{k % 20 * 50_000_000}"),
     "unknown name": with_time("clock", lambda k: round(0.05 * k, 2)),
     "iso dates": dated("%Y-%m-%dT%H:%M:%S.%f+05:30"),

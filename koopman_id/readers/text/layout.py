@@ -86,14 +86,15 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
 
 
 def _separator(lines: Sequence[str]) -> str:
-    """The one that gives the most values."""
+    """The first under which every cell is a value, else the one that gives the most."""
     sample = _later([line for line in lines if re.search(r"\d", line)])[:40]
     values, cells = {}, {}
     for separator in (*SEPARATORS, " "):
         rows = [split(line, separator) for line in sample]
         values[separator] = sum(is_value(cell) for row in rows if len(row) > 1 for cell in row)
         cells[separator] = max(sum(map(_filled, rows)), 1)
-    best = max(SEPARATORS, key=values.__getitem__)
+    flawless = (separator for separator in SEPARATORS if values[separator] == cells[separator])
+    best = next(flawless, None) or max(SEPARATORS, key=values.__getitem__)
     # Blanks also stand inside dates and remarks, so they must do better in both respects.
     if values[" "] >= values[best] and values[" "] / cells[" "] > values[best] / cells[best]:
         best = " "
