@@ -30,7 +30,7 @@ $(VENV)/pyvenv.cfg:
 	@touch $(VENV)/COLCON_IGNORE
 
 $(VENV)/.core: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
-	@echo "Installing koopman-control into $(VENV)"
+	@echo "Installing into $(VENV); on Python 3.12 and later, PyBullet takes minutes to compile"
 	@$(INSTALL) --editable .
 	@touch $@
 

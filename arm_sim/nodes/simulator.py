@@ -127,19 +127,23 @@ class Simulator(Node):
 
     def _publish(self) -> None:
         arm, stamp = self._arm, to_stamp(self._simulation.stamp)
-        header = Header(stamp=stamp, frame_id="arm_plane")
-        if self._settings.lockstep:
+        # Messages that nobody wants would slow a long lockstep run.
+        if self._settings.lockstep and self._time.get_subscription_count():
             self._time.publish(ClockMessage(clock=stamp))
-        outputs = self._simulation.outputs.tolist()
-        self._outputs.publish(Signal(header=header, name=arm.output_names, value=outputs))
-        self._joint_states.publish(
-            JointState(
-                header=Header(stamp=stamp),
-                name=arm.joint_names,
-                position=arm.angles.tolist(),
-                velocity=arm.velocities.tolist(),
+        if self._outputs.get_subscription_count():
+            header, outputs = Header(stamp=stamp, frame_id="arm_plane"), self._simulation.outputs
+            self._outputs.publish(
+                Signal(header=header, name=arm.output_names, value=outputs.tolist())
             )
-        )
+        if self._joint_states.get_subscription_count():
+            self._joint_states.publish(
+                JointState(
+                    header=Header(stamp=stamp),
+                    name=arm.joint_names,
+                    position=arm.angles.tolist(),
+                    velocity=arm.velocities.tolist(),
+                )
+            )
 
 
 def main() -> NoReturn:
