@@ -42,6 +42,8 @@ endfunction()
 
 add_program(arm_sim exciter arm_sim.nodes.exciter)
 add_program(arm_sim simulator arm_sim.nodes.simulator)
+add_program(koopman_id bag_player koopman_id.nodes.bag_player)
+add_program(koopman_id bag_recorder koopman_id.nodes.bag_recorder)
 add_program(koopman_id fit koopman_app.ros2_fit)
 add_program(koopman_id identifier koopman_id.nodes.identifier)
 add_program(koopman_id recorder koopman_id.nodes.recorder)

@@ -7,6 +7,7 @@ from typing import Any
 from arm_sim.arm import Arm
 from arm_sim.plants import PLANTS, Plant, get_plant
 from koopman_app.cli.output import check_outputs
+from koopman_app.graph.bags import bag_argument, with_bag
 from koopman_app.graph.identification import ARM_TOPICS, Identification
 from koopman_app.graph.plan import Plan, argument
 from koopman_app.graph.program import Program
@@ -42,6 +43,7 @@ class ArmTracking:
         "auto", "auto is true where there is a display.", ("auto", "true", "false")
     )
     namespace: str = argument("", "For all nodes and topics.")
+    bag: str = bag_argument()
 
     def plan(self, folder: Path) -> Plan:
         """Checks every argument first. A model that has to be fitted goes into `folder`."""
@@ -60,7 +62,7 @@ class ArmTracking:
         source = {"measurement": "outputs", "lockstep": self.lockstep}
         done = self.exit_when_done
         following = {"reference": self.reference, "exit_when_done": done, "log": self.log}
-        shown, notes = viewer(plant, self.rviz, self.lockstep)
+        shown, notes = viewer(plant.urdf.read_text(encoding="utf-8"), self.rviz, self.lockstep)
         stage = (
             Program("arm_sim", "simulator", {"plant": self.plant, "lockstep": self.lockstep}),
             Program(
@@ -71,7 +73,10 @@ class ArmTracking:
             Program("koopman_mpc", "reference", following, ends_stage=done),
             *shown,
         )
-        return first.then(Plan((stage,), notes)).within(self.namespace, *ARM_TOPICS)
+        with Arm(plant) as arm:
+            sampling = {**source, "sample_time": plant.sample_time, "inputs": arm.input_names}
+        tracking = with_bag(Plan((stage,), notes), self.bag, sampling)
+        return first.then(tracking).within(self.namespace, *ARM_TOPICS)
 
     def _controller_settings(self, plant: Plant) -> dict[str, Any]:
         reference = load_reference(self.reference)

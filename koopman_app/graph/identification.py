@@ -7,6 +7,7 @@ from arm_sim.arm import Arm
 from arm_sim.collection import EPISODE_STEPS
 from arm_sim.plants import PLANTS, get_plant
 from koopman_app.cli.output import check_outputs
+from koopman_app.graph.bags import bag_argument, with_bag
 from koopman_app.graph.plan import Plan, argument
 from koopman_app.graph.program import Program
 from koopman_id.exceptions import SettingError
@@ -28,6 +29,7 @@ class Identification:
     degree: int = argument(3, "The highest degree of the monomials.")
     auto: bool = argument(False, "Search for the dictionary instead.")
     namespace: str = argument("", "For all nodes and topics.")
+    bag: str = bag_argument()
 
     def plan(self, folder: Path) -> Plan:
         """In lockstep, which gives the very data of `koopman collect`."""
@@ -57,4 +59,5 @@ class Identification:
             Program("koopman_id", "recorder", {**source, "file": self.data, "inputs": inputs}),
             Program("koopman_id", "identifier", fit, ends_stage=True),
         )
-        return Plan((stage,)).within(self.namespace, *ARM_TOPICS)
+        plan = with_bag(Plan((stage,)), self.bag, {**source, "inputs": inputs})
+        return plan.within(self.namespace, *ARM_TOPICS)

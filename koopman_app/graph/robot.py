@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from koopman_app.cli.output import check_outputs
+from koopman_app.graph.bags import bag_argument, with_bag
 from koopman_app.graph.plan import Plan, Stage, argument
 from koopman_app.graph.program import Program
 from koopman_app.graph.robot_config import RobotConfig
@@ -26,6 +27,7 @@ class Robot:
     log: str = argument("", "A CSV file to write the controlled run to.")
     exit_when_done: bool = argument(False, "End with the reference instead of holding its end.")
     namespace: str = argument("", "For the nodes and their own topics.")
+    bag: str = bag_argument()
 
     def plan(self, folder: Path) -> Plan:
         """Checks what each chosen step needs before the first one starts."""
@@ -57,7 +59,8 @@ class Robot:
             if "fit" not in steps and not model.exists():
                 raise ModelError(f"there is no model at {model}; run steps:=fit first")
             stages.append(self._control(config, model))
-        return Plan(tuple(stages)).within(self.namespace)
+        plan = with_bag(Plan(tuple(stages)), self.bag, config.parameters("recorder"))
+        return plan.within(self.namespace)
 
     def _control(self, config: RobotConfig, model: Path) -> Stage:
         given = config.parameters("controller")

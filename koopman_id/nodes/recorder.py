@@ -1,6 +1,7 @@
 """`koopman_id recorder`: snapshots from the measurement and command topics, and a data file."""
 
 import math
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -17,6 +18,7 @@ from koopman_id.nodes.run import run
 from koopman_id.nodes.topics import (
     MeasurementSubscription,
     flush,
+    queued,
     sending_time,
     to_stamp,
 )
@@ -29,6 +31,7 @@ from koopman_id.settings import parameter
 _DEPTH = 50_000
 SNAPSHOTS = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _QUIET = 5.0  # Seconds without a snapshot before the recorder says why.
+_LINGER = 2.0  # Seconds that a stopped recorder waits for commands to cease.
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,10 @@ class Recorder(Node):
         )
         # Never best-effort: the command before a lost one would seem to have been held.
         reliable = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
-        self.create_subscription(Float64MultiArray, "command", self._take_command, reliable)
+        self._commands = self.create_subscription(
+            Float64MultiArray, "command", self._take_command, reliable
+        )
+        self._last_hold = timeout + settings.sample_time
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(TICK, lambda: self._keep(self._recording.tick()), clock=steady)
         self.create_timer(_QUIET, self._explain_silence, clock=steady)
@@ -79,6 +85,7 @@ class Recorder(Node):
     def destroy_node(self) -> None:
         """Keep what was still waiting, and close the file."""
         if self._file is None or self._file.is_open:
+            self._hear_out()
             self._keep(self._recording.finish())
             if self._file:
                 self._file.close()
@@ -88,6 +95,26 @@ class Recorder(Node):
             )
         flush(self._snapshots)
         super().destroy_node()
+
+    def _hear_out(self) -> None:
+        """Take what is queued, and the last commands of a node that got the same signal.
+
+        A bag of the run has these too, so its replay ends on the same snapshot.
+        """
+        measurements: Any = self._measurements.subscription
+        began = commanded = time.monotonic()
+        while True:
+            now = time.monotonic()
+            for message, info in queued(self._commands):
+                self._take_command(message, info)
+                commanded = now
+            for message, info in queued(measurements):
+                measurements.callback(message, info)
+            if self._commands.get_publisher_count():
+                commanded = now
+            if now > min(commanded + self._last_hold, began + _LINGER):
+                return
+            time.sleep(TICK / 2)
 
     def _take_measurement(self, measurement: Measurement) -> None:
         self._has_measured = True

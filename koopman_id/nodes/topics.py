@@ -1,15 +1,16 @@
 """The measurement and command topics, as every node uses them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
 from koopman_control.msg import Signal
-from rclpy.callback_groups import CallbackGroup
+from rclpy.callback_groups import CallbackGroup, MutuallyExclusiveCallbackGroup
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 
 from koopman_id.measurements import Assembler, Measurement, MeasurementSettings
@@ -80,6 +81,20 @@ class MeasurementSubscription:
         if measurement is not None and not (self._lockstep and stamp == self._last_stamp):
             self._last_stamp = stamp
             self._callback(measurement)
+
+
+class NotForExecutor(MutuallyExclusiveCallbackGroup):
+    """The group for a subscription whose messages are taken with `queued`."""
+
+    def can_execute(self, entity: Any) -> bool:
+        # The executor still gets the subscription's warnings of an incompatible QoS.
+        return not isinstance(entity, Subscription) and super().can_execute(entity)
+
+
+def queued(subscription: Any) -> Iterator[tuple[Any, Mapping[str, Any]]]:
+    """Take the messages that wait in a subscription, each with its info."""
+    while taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+        yield taken
 
 
 def sending_time(info: Mapping[str, Any]) -> int:

@@ -9,6 +9,7 @@ from std_msgs.msg import Float64MultiArray
 
 from koopman_id.exceptions import ModelError
 from koopman_id.measurements import Measurement
+from koopman_id.nodes.listeners import have_listeners
 from koopman_id.nodes.topics import flush, is_heard
 from koopman_mpc.nodes.inbox import Inbox
 from koopman_mpc.nodes.reporter import Reporter
@@ -39,6 +40,7 @@ class ControlLoop:
         self._supervisor: Supervisor | None = None
         self._described = ""
         self._active = self._closed = self._has_reference = False
+        self._awaited = settings.wait_for
         self._unanswered: deque[Measurement] = deque(maxlen=1)
         self._stamp = self._late = 0
         self._expiry = 0.0
@@ -134,7 +136,7 @@ class ControlLoop:
             return
         if self._settings.lockstep:
             self._turn_in_lockstep(supervisor, measurements)
-        elif self._active:
+        elif self._active and self._has_audience():
             if measurements:
                 self._answer(supervisor, measurements[-1])
             if supervisor.engaged and time.monotonic() >= self._expiry:
@@ -166,11 +168,17 @@ class ControlLoop:
 
     def _is_heard(self) -> bool:
         """A command that is lost would halt a lockstep run, and a status would spoil its record."""
+        return self._has_audience() and self._is_watched() and is_heard(self._node, self._commands)
+
+    def _is_watched(self) -> bool:
         status = self._reporter.status
-        listening = status.get_subscription_count() >= self._node.count_subscribers(
-            status.topic_name
-        )
-        return listening and is_heard(self._node, self._commands)
+        return status.get_subscription_count() >= self._node.count_subscribers(status.topic_name)
+
+    def _has_audience(self) -> bool:
+        """Whether the nodes of `wait_for` have come. Control goes on if they leave again."""
+        if self._awaited and have_listeners(self._node, [self._commands], self._awaited):
+            self._awaited = () if self._is_watched() else self._awaited
+        return not self._awaited
 
     def _send(self, decision: Decision | None) -> None:
         if decision is None or self._supervisor is None:
@@ -198,6 +206,8 @@ class ControlLoop:
     def _why_idle(self) -> str:
         if not self._active:
             return "inactive" if self._supervisor else "unconfigured"
+        if self._awaited and not self._settings.lockstep:
+            return f"waiting for {', '.join(self._awaited)} to subscribe"
         if not self._unanswered:
             return f"waiting for a fresh measurement: {self._inbox.lack()}"
         return (

@@ -7,13 +7,11 @@ parameter change that loads a model. This takes messages as `rclpy.wait_for_mess
 from collections.abc import Sequence
 from typing import Any
 
-from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
-from rclpy.subscription import Subscription
 
 from koopman_id.measurements import Measurement, MeasurementSettings
-from koopman_id.nodes.topics import MeasurementSubscription
+from koopman_id.nodes.topics import MeasurementSubscription, NotForExecutor
 
 _DEPTH = 200  # Room for a burst from other publishers on the topic.
 
@@ -29,7 +27,7 @@ class Inbox:
         self.arrived = 0
         self._taken: list[Measurement] = []
         self._measurements = MeasurementSubscription(
-            node, settings, (), self._taken.append, depth=_DEPTH, group=_NotForExecutor()
+            node, settings, (), self._taken.append, depth=_DEPTH, group=NotForExecutor()
         )
         self._subscription: Any = self._measurements.subscription
         context: Any = node.context.handle
@@ -73,9 +71,3 @@ class Inbox:
         """Call it once nothing waits."""
         self._wait_set.destroy_when_not_in_use()
         self._bell.destroy_when_not_in_use()
-
-
-class _NotForExecutor(MutuallyExclusiveCallbackGroup):
-    def can_execute(self, entity: Any) -> bool:
-        # The executor still gets the subscription's warnings of an incompatible QoS.
-        return not isinstance(entity, Subscription) and super().can_execute(entity)

@@ -20,6 +20,9 @@ class NodeSettings(MeasurementSettings):
     use_stamps: bool = parameter(
         True, "Go by the measurements' stamps; if false, by when they arrive (not in lockstep)."
     )
+    wait_for: tuple[str, ...] = parameter(
+        (), "Nodes that must subscribe to the command before the first is published."
+    )
 
 
 @dataclass(frozen=True)

@@ -91,6 +91,8 @@ class Setup:
             {
                 "revision": self.revision,
                 "model": self.path,
+                "sample_time": self.model.sample_time,
+                "input_names": self.model.input_names,
                 "controller": controller.method,
                 "problem": asdict(controller.problem),
             }

@@ -1,0 +1,120 @@
+"""`koopman_id bag_player`: plays a bag under simulated time, where no robot listens."""
+
+import math
+import signal
+import sys
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+from koopman_control.msg import ControllerStatus, Signal
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rosgraph_msgs.msg import Clock as ClockMessage
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
+
+from koopman_id.exceptions import SettingError
+from koopman_id.nodes.listeners import have_listeners
+from koopman_id.nodes.parameters import declare
+from koopman_id.nodes.run import run
+from koopman_id.nodes.topics import LATCHED, flush, to_stamp
+from koopman_id.readers.bags import open_bag
+from koopman_id.recording.playback import NAMESPACE, cues, played_topics
+from koopman_id.settings import parameter
+from koopman_id.wording import blaming, counted
+
+_TICK = 0.01  # Seconds.
+_BURST = 30  # Messages a tick at most, however high the rate, so that the recorder keeps up.
+_DEEP = QoSProfile(depth=50_000)
+_PUBLISHED: dict[str, tuple[Any, QoSProfile]] = {
+    "clock": (ClockMessage, QoSProfile(depth=10)),
+    "outputs": (Signal, _DEEP),
+    "joint_states": (JointState, _DEEP),
+    "command": (Float64MultiArray, _DEEP),
+    "controller/status": (ControllerStatus, _DEEP),
+    "reference": (JointTrajectory, LATCHED),
+    "robot_description": (String, LATCHED),
+}
+
+
+@dataclass(frozen=True)
+class PlayerSettings:
+    """The bag player's parameters."""
+
+    bag: str = parameter("bag", "The bag to play.")
+    rate: float = parameter(1.0, "Simulated seconds per second.", range=(1e-3, math.inf))
+    wait_for: tuple[str, ...] = parameter(
+        (), "Nodes that must subscribe to the command or the status before it starts."
+    )
+
+
+class BagPlayer(Node):
+    """Publishes only under `replay/`, and never on a topic that the bag was recorded from.
+
+    Not only an old command moves a robot: a controller answers old measurements and references.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("bag_player")
+        self._settings = declare(self, PlayerSettings)
+        self._cleanup = ExitStack()
+        self._bag = self._cleanup.enter_context(open_bag(self._settings.bag))
+        with blaming(Path(self._settings.bag)):
+            self._cues = cues(self._bag, played_topics(self._bag))
+        names = {role: f"{NAMESPACE}/{role}" for role in _PUBLISHED}
+        for name in map(self.resolve_topic_name, names.values()):
+            if name in self._bag.topics:
+                raise SettingError(
+                    f"the bag was recorded from {name}, where a robot may be listening; "
+                    "play it in another namespace"
+                )
+        self._topics = {
+            role: self.create_publisher(kind, names[role], qos)
+            for role, (kind, qos) in _PUBLISHED.items()
+        }
+        self._next = next(self._cues, None)
+        self._began: float | None = None
+        self._count = 0
+        self.create_timer(_TICK, self._play, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def destroy_node(self) -> None:
+        self._cleanup.close()
+        super().destroy_node()
+        if sys.exc_info()[0] is None:  # Status 0 would promise that all was played.
+            raise SystemExit(128 + signal.SIGINT)
+
+    def _play(self) -> None:
+        if self._began is None:
+            awaited = [self._topics["command"], self._topics["controller/status"]]
+            if not have_listeners(self, awaited, self._settings.wait_for):
+                return
+            self.get_logger().info(f"playing {self._settings.bag}")
+            self._began = time.monotonic()
+        elapsed = time.monotonic() - self._began
+        for _ in range(_BURST):
+            if (cue := self._next) is None:
+                self._finish()
+            if cue.due / self._settings.rate > elapsed:
+                return
+            if cue.clock is not None:
+                self._topics["clock"].publish(ClockMessage(clock=to_stamp(cue.clock)))
+            self._topics[cue.role].publish(cue.data)
+            self._next, self._count = next(self._cues, None), self._count + 1
+
+    def _finish(self) -> NoReturn:
+        for publisher in self._topics.values():
+            flush(publisher, 5.0)
+        for note in self._bag.notes:
+            self.get_logger().warning(note)
+        self.get_logger().info(f"played {counted(self._count, 'message')}")
+        raise SystemExit
+
+
+def main() -> NoReturn:
+    """The executable."""
+    run(BagPlayer)

@@ -1,0 +1,114 @@
+"""`koopman_id bag_recorder`: a run as an MCAP rosbag2, with no need of rosbag2."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import NoReturn
+
+from diagnostic_msgs.msg import DiagnosticArray
+from koopman_control.msg import ControllerStatus, Signal, Snapshot
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock as ClockMessage
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
+
+from koopman_id.exceptions import KoopmanError, SettingError
+from koopman_id.nodes.bag_tap import Tap
+from koopman_id.nodes.parameters import declare
+from koopman_id.nodes.run import run
+from koopman_id.recording.bag_writer import BagWriter, Entry
+from koopman_id.settings import parameter
+from koopman_id.wording import counted
+
+_PERIOD = 0.25  # Seconds between writes. No message waits for more than two.
+_TRANSIT = 50_000_000  # Nanoseconds in which a message on another topic may still overtake one.
+_LINGER = 4.0  # Seconds; launch sends its next signal after five.
+
+
+@dataclass(frozen=True)
+class BagSettings:
+    """The bag recorder's parameters."""
+
+    bag: str = parameter("bag", "The bag's folder, which must be new or empty.")
+    part: int = parameter(
+        0, "Above 0, add the file of this number to an earlier bag.", range=(0, math.inf)
+    )
+    reliable: bool = parameter(
+        False, "Lose no measurement. Its publisher must then be reliable, as the simulator is."
+    )
+    custom_data: tuple[str, ...] = parameter((), "KEY=VALUE pairs to keep in the bag's metadata.")
+
+    def __post_init__(self) -> None:
+        if not self.bag:
+            raise SettingError("bag must name a folder")
+        if not all("=" in pair for pair in self.custom_data):
+            raise SettingError("each entry of custom_data must be KEY=VALUE")
+
+
+class BagRecorder(Node):
+    """Files each message under the time at which it was sent, which is what pairing goes by.
+
+    If it cannot write, it says so and exits with status 2 only when it is stopped: an exit ends
+    the launch, and a full disk is no reason to drop a robot.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("bag_recorder")
+        settings = declare(self, BagSettings)
+        self._outlasted = [
+            Tap(self, Snapshot, "snapshots", latched=True),
+            Tap(self, ControllerStatus, "controller/status"),
+        ]
+        # Publishers wait for the command and the measurements, and discover them in this order.
+        self._taps = [
+            *self._outlasted,
+            Tap(self, String, "robot_description", latched=True),
+            Tap(self, JointTrajectory, "reference", latched=None),
+            Tap(self, DiagnosticArray, "/diagnostics"),
+            Tap(self, ClockMessage, "/clock", settings.reliable),
+            Tap(self, Signal, "outputs", settings.reliable),
+            Tap(self, JointState, "joint_states", settings.reliable),
+            Tap(self, Float64MultiArray, "command"),
+        ]
+        self._held: list[Entry] = []
+        self._failure: KoopmanError | None = None
+        self.create_timer(_PERIOD, self._write, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        custom_data = dict(pair.split("=", 1) for pair in settings.custom_data)
+        self._writer = BagWriter(settings.bag, settings.part, custom_data)
+        self.get_logger().info(f"recording to {self._writer.path}")
+
+    def destroy_node(self) -> None:
+        """Stay for the safe command and the last snapshots of nodes that got the same signal."""
+        deadline = time.monotonic() + _LINGER
+        while time.monotonic() < deadline and any(tap.has_publisher for tap in self._outlasted):
+            time.sleep(_PERIOD / 2)
+            self._write()
+        self._write(everything=True)
+        self._writer.close()
+        if self._failure:
+            raise self._failure
+        count = self._writer.counts.total()
+        place = f" in {self._writer.folder}" if count else ""
+        self.get_logger().info(f"recorded {counted(count, 'message')}{place}")
+        super().destroy_node()
+
+    def _write(self, everything: bool = False) -> None:
+        """In order, as far as it can be known: a file without its index is read as it lies."""
+        settled = math.inf if everything else time.time_ns() - _TRANSIT
+        fresh = [entry for tap in self._taps for entry in tap.take()]
+        due = self._held + [entry for entry in fresh if entry.time <= settled]
+        self._held = [entry for entry in fresh if entry.time > settled]
+        if self._writer.is_open:
+            try:
+                self._writer.write(sorted(due, key=lambda entry: entry.time))
+            except KoopmanError as error:
+                self._failure = error
+        if self._failure:
+            self.get_logger().error(f"not recording: {self._failure}", throttle_duration_sec=10.0)
+
+
+def main() -> NoReturn:
+    """The executable."""
+    run(BagRecorder)
