@@ -1,7 +1,7 @@
 """The closed loop without ROS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
 import numpy as np
@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from arm_sim.plants import Plant
 from koopman_id.arrays import Array
 from koopman_id.episodes import Dataset, Episode, indices_of
-from koopman_id.exceptions import ModelError, SettingError
+from koopman_id.exceptions import SettingError
 from koopman_id.files import PathLike
 from koopman_id.model import Model
-from koopman_id.validation import SAMPLE_TIME_TOLERANCE, prediction_errors
+from koopman_id.readers.naming import are_placeholders
+from koopman_id.validation import prediction_errors
 from koopman_mpc import Controller, Problem, Reference, Status, realtime
 from koopman_mpc.problem import read_settings
+from koopman_mpc.supervision.settings import NodeSettings
 
 MOST_STEPS = 10_000_000
 
@@ -154,13 +156,17 @@ def arm_problem(
         **known,
     }
     given = read_settings(config) if config else {}
-    return Problem.from_parameters(settings | {k: v for k, v in given.items() if v != []})
+    # One file serves the node and this loop, which has no use for the node's own parameters.
+    for_nodes = {"use_sim_time", *(setting.name for setting in fields(NodeSettings))}
+    settings |= {name: value for name, value in given.items() if name not in for_nodes}
+    return Problem.from_parameters(settings)
 
 
-def check_sample_time(model: Model, plant: Plant) -> None:
-    """Raise unless the model steps as fast as the plant."""
-    if abs(model.sample_time / plant.sample_time - 1) > SAMPLE_TIME_TOLERANCE:
-        raise ModelError(
-            f"the model steps every {model.sample_time:g} s but {plant.name} every "
-            f"{plant.sample_time:g} s; fit on data from this plant"
-        )
+def name_after(model: Model, system: System) -> Model:
+    """The model with the system's signal names, in order, if its log had only numbered them."""
+    embedding = model.embedding
+    for side in ("output_names", "input_names"):
+        own, names = getattr(embedding, side), getattr(system, side)
+        if are_placeholders(own) and len(own) == len(names) and not embedding.angles:
+            embedding = replace(embedding, **{side: names})
+    return replace(model, embedding=embedding)

@@ -1,10 +1,8 @@
-"""From logged data to a Koopman model.
+"""From logged data to a Koopman model."""
 
-Each name is imported on first use, so that a program that only reads data starts quickly.
-"""
+from typing import TYPE_CHECKING
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from koopman_id.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from koopman_id.auto import auto_fit
@@ -57,30 +55,22 @@ __all__ = [
     "write_data",
 ]
 
-_NAMES_BY_MODULE = {
-    "auto": "auto_fit",
-    "continuous": "to_continuous",
-    "data_file": "write_data",
-    "dictionaries": "Clamped Functions Monomials RadialBasis RandomFourier Trigonometric Velocities",
-    "edmd": "fit",
-    "episodes": "Dataset Episode",
-    "exceptions": "DataError KoopmanError ModelError SettingError",
-    "excitation": "Excitation",
-    "logarithm": "NoLogarithmError",
-    "model": "Model",
-    "model_file": "load_model",
-    "readers": "read_data",
-    "theorem": "find_realization",
-    "validation": "validate",
-}
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _NAMES_BY_MODULE.items():
-        if name in names.split():
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "auto": "auto_fit",
+        "continuous": "to_continuous",
+        "data_file": "write_data",
+        "dictionaries": "Clamped Functions Monomials RadialBasis RandomFourier Trigonometric Velocities",
+        "edmd": "fit",
+        "episodes": "Dataset Episode",
+        "exceptions": "DataError KoopmanError ModelError SettingError",
+        "excitation": "Excitation",
+        "logarithm": "NoLogarithmError",
+        "model": "Model",
+        "model_file": "load_model",
+        "readers": "read_data",
+        "theorem": "find_realization",
+        "validation": "validate",
+    },
+)

@@ -19,7 +19,7 @@ from koopman_id.scaling import Scaling
 from koopman_id.tape import Tape
 
 BLOCK = 1024  # snapshots lifted at a time
-PLACEMENT_SAMPLES = 4000
+PLACEMENT_SAMPLES, RESIDUAL_SAMPLES = 4000, 500
 
 
 class Basis:
@@ -133,6 +133,10 @@ class Basis:
                 B[:], H[:, :, 0] = H[:, :, 0].T, 0  # the products with the constant are B
                 A -= np.tensordot(spread.offset, H, 1)
             A[:, 0] -= B @ spread.offset
+        sample = self.starts[:: 1 + len(self.starts) // RESIDUAL_SAMPLES]
+        regressors = self.regressors(self.tape(self._points(sample)), self.rows.acting(sample))
+        output_rows = coefficients if len(coefficients) == n else coefficients[1 : n + 1]
+        misses = output_rows @ regressors - self._output_changes(sample)
         return Model(
             kind=self.kind,
             sample_time=self.data.sample_time,
@@ -142,6 +146,7 @@ class Basis:
             function_names=self.names,
             tape=self.tape,
             relift=relift or self.kind == "nonlinear",
+            residual=self.output_scale * np.sqrt(np.mean(misses**2, axis=1)),
             source=self.data.source,
             **matrices,
         )

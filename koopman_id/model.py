@@ -32,6 +32,7 @@ class Model:
         function_names: One for each entry of z. The first is the constant; the outputs follow.
         relift: Whether `simulate` lifts the predicted outputs anew at every step, where the
             paper advances z itself. Always so for a nonlinear model.
+        residual: The root-mean-square one-step error of each output in training.
         source: Where the training data came from.
     """
 
@@ -47,14 +48,15 @@ class Model:
     H: Array
     C: Array
     relift: bool
+    residual: Array
     source: str = ""
 
     def __post_init__(self) -> None:
         n, m, size = len(self.output_names), len(self.input_names), len(self.tape.results)
-        for name, shape in matrix_shapes(self.kind, n, m, size).items():
+        for name, shape in (matrix_shapes(self.kind, n, m, size) | {"residual": (n,)}).items():
             matrix = getattr(self, name)
             if matrix.shape != shape or not np.isfinite(matrix).all():
-                raise ModelError(f"the matrix {name} must be finite and of shape {shape}")
+                raise ModelError(f"the array {name} must be finite and of shape {shape}")
 
     def __repr__(self) -> str:
         return f"<Model: {self.describe()}>"

@@ -75,6 +75,7 @@ def model_to_parameters(model: Model) -> dict[str, Any]:
         "input_delays": int(embedding.input_delays),
         "lag": int(embedding.lag),
         "relift": bool(model.relift),
+        "residual": model.residual.tolist(),
         "source": model.source,
         "dictionary.recipe": model.dictionary,
     }
@@ -155,6 +156,7 @@ def _build(values: dict[str, Any]) -> Model:
         function_names=tuple(json.loads(values["dictionary.names"])),
         tape=tape,
         relift=bool(values["relift"]) or kind == "nonlinear",
+        residual=np.array(values["residual"], dtype=float),
         source=str(values["source"]),
         **matrices,
     )

@@ -1,9 +1,14 @@
 """From a model and a reference to commands."""
 
-from koopman_mpc.controller import Controller, Status, Step
-from koopman_mpc.problem import Problem, load_problem
-from koopman_mpc.realtime import realtime
-from koopman_mpc.reference import Reference, block_m, load_reference
+from typing import TYPE_CHECKING
+
+from koopman_id.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from koopman_mpc.controller import Controller, Status, Step
+    from koopman_mpc.problem import Problem
+    from koopman_mpc.reference import Reference, block_m, load_reference
+    from koopman_mpc.runtime import realtime
 
 __all__ = [
     "Controller",
@@ -12,7 +17,16 @@ __all__ = [
     "Status",
     "Step",
     "block_m",
-    "load_problem",
     "load_reference",
     "realtime",
 ]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "controller": "Controller Status Step",
+        "problem": "Problem",
+        "reference": "Reference block_m load_reference",
+        "runtime": "realtime",
+    },
+)

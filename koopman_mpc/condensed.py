@@ -20,6 +20,7 @@ class CondensedQp:
     Attributes:
         free: Shape (horizon, outputs). Fill it, and `gain`, before each solve.
         gain: Shape (horizon, outputs, horizon * inputs).
+        change_weight: On each scaled input's change; the objective's, unless it is overwritten.
     """
 
     def __init__(self, objective: Objective, problem: Problem) -> None:
@@ -31,13 +32,7 @@ class CondensedQp:
 
         size, slacks = steps * m, steps * len(o.bounded)
         difference = np.eye(size) - np.eye(size, k=-m)
-        input_weight = np.tile((o.input_gain * o.input_scale) ** 2, steps)
-        self._change_weight = (o.change_gain * o.input_scale) ** 2
-        self._input_hessian = np.diag(input_weight) + difference.T @ (
-            np.tile(self._change_weight, steps)[:, None] * difference
-        )
-        self._input_gradient = -input_weight * np.tile(o.idle, steps) / self.scale
-
+        self.change_weight = o.change_weight.copy()
         self._paced = bool(np.isfinite(o.max_step).any())
         changes = difference if self._paced else difference[:0]
         pace = np.minimum(np.tile(o.max_step, steps) / self.scale, UNBOUNDED)[: len(changes)]
@@ -57,7 +52,7 @@ class CondensedQp:
         o, qp = self.objective, self.qp
         finite = _fill_cost(
             self.free, self.gain, reference, o.tracked, o.error_gain, new_gain,
-            self._input_hessian, self._input_gradient, self._change_weight, last, o.input_scale,
+            o.input_weight, o.idle, self.change_weight, last, o.input_scale,
             qp.hessian, qp.gradient,
         )  # fmt: skip
         if self._paced:
@@ -79,7 +74,7 @@ class CondensedQp:
         return None if solution is None else solution[: len(self.scale)]
 
 
-@njit(cache=True, fastmath=REORDER)
+@njit(cache=True, fastmath=REORDER, nogil=True)
 def _fill_cost(
     free: Array,
     gain: Array,
@@ -87,19 +82,19 @@ def _fill_cost(
     tracked: Indices,
     error_gain: Array,
     new_gain: bool,
-    input_hessian: Array,
-    input_gradient: Array,
+    input_weight: Array,
+    idle: Array,
     change_weight: Array,
     last: Array,
     input_scale: Array,
     hessian: Array,
     gradient: Array,
 ) -> bool:
-    steps, size = len(free), gain.shape[2]
+    steps, size, m = len(free), gain.shape[2], len(last)
     slopes = np.empty((steps * len(tracked), size))
-    for a in range(size):
-        gradient[a] = input_gradient[a]
-    for j in range(len(last)):
+    for j in range(m):
+        for k in range(steps):
+            gradient[k * m + j] = -input_weight[j] * idle[j] / input_scale[j]
         gradient[j] -= change_weight[j] * last[j] / input_scale[j]
     for k in range(steps):
         for t in range(len(tracked)):
@@ -115,7 +110,13 @@ def _fill_cost(
         product = np.dot(slopes.T, slopes)
         for a in range(size):
             for b in range(size):
-                hessian[a, b] = input_hessian[a, b] + product[a, b]
+                hessian[a, b] = product[a, b]
+        for a in range(size):
+            hessian[a, a] += input_weight[a % m] + change_weight[a % m]
+            if a >= m:
+                hessian[a - m, a - m] += change_weight[a % m]
+                hessian[a, a - m] -= change_weight[a % m]
+                hessian[a - m, a] -= change_weight[a % m]
     magnitude = 0.0
     for a in range(size):
         magnitude += abs(gradient[a]) + hessian[a, a]

@@ -111,7 +111,7 @@ class Controller:
             self._estimator.started = False
 
         if plan is None:
-            self._planner.reset()
+            self._planner.reset(hurried=True)
             if status is Status.FAILED:
                 self._estimator.started = False
             wanted = self._spare[0] if len(self._spare) else self.safe_command()
@@ -155,16 +155,14 @@ class Controller:
             raise ModelError("a controller can only take over from one with the same inputs")
         order = [other.model.input_names.index(name) for name in self.model.input_names]
         self.reset()
+        self._planner.reset(hurried=True)  # no time to explore in the middle of a run
         self._last_unknown = other._last_unknown
         newest = np.arange(-len(self._sent), 0).clip(-len(other._sent))
         self._sent[:] = np.clip(other._sent[newest][:, order], *self.input_bounds)
         self._estimator.continue_from(other._estimator)
         if (guess := other._planner.guess) is not None:
-            rows, before = [], self._sent[-1]
-            for k in range(self._objective.horizon):
-                before = self._objective.limit(guess[min(k, len(guess) - 1), order], before)
-                rows.append(before)
-            self._planner.guess = np.array(rows)
+            rows = np.arange(self._objective.horizon).clip(max=len(guess) - 1)
+            self._planner.guess = self._objective.approach(guess[rows][:, order], self._sent[-1])
 
     def _observe(self, outputs: Array) -> None:
         if self._last_unknown:

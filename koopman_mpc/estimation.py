@@ -12,9 +12,10 @@ from koopman_mpc.prediction import Predictor
 from koopman_mpc.problem import Problem
 
 # Standard deviations, as fractions of how far each output moved per step in training.
-MODEL_ERROR = 0.02
+LEAST_MODEL_ERROR = 0.02
 LEAST_NOISE = 0.002
 FIRST_DRIFT = 0.02
+DRIFT_CHANGE = (0.008, 0.016)  # for a model of no error, and for one of a tenth or more
 
 
 class History:
@@ -67,8 +68,9 @@ class Observer(History):
         y+ = f(x, u) + d + model error,    d+ = d + change,    measurement = y + noise
 
     There is one disturbance per output, so at rest the model with d predicts the measurement
-    exactly, and tracking is free of offset. The filter knows that a wrong output also misleads the
-    velocity drawn from it, and does not mistake that echo for a new disturbance.
+    exactly, and tracking is free of offset. The model error is the one measured in training. A
+    crude model's errors echo the controller's own moves, and feeding them back fast would make the
+    loop oscillate; so the worse the model, the more slowly d follows.
     """
 
     def __init__(self, model: Model, problem: Problem) -> None:
@@ -77,8 +79,9 @@ class Observer(History):
         self._motion = model.scaling.increments.scale
         noise = expand(problem, "sensor_noise", model.output_names, 0.0)
         self._noise = noise**2 + (LEAST_NOISE * self._motion) ** 2
-        self._model_error = (MODEL_ERROR * self._motion) ** 2
-        self._change = problem.disturbance_rate**2 * self._model_error
+        self._model_error = np.maximum(model.residual, LEAST_MODEL_ERROR * self._motion) ** 2
+        change = np.interp(model.residual / self._motion, (0, 0.1), DRIFT_CHANGE) * self._motion
+        self._change = (problem.disturbance_rate * change) ** 2
 
     def start(self, outputs: Array, inputs: Array) -> None:
         super().start(outputs, inputs)

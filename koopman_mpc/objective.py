@@ -15,12 +15,12 @@ LEAST_INPUT_WEIGHT = 1e-10  # keeps the optimum unique when both input weights a
 
 
 class Objective:
-    """The cost is the sum of squares of these gains times their signals, in the signals' units.
+    """The problem's numbers as arrays.
 
     Attributes:
-        error_gain: Shape (horizon, tracked).
-        input_gain, change_gain: Per input.
-        violation_gain: Per bounded output.
+        error_gain: Times an error in its own units, squared, is its cost; (horizon, tracked).
+        violation_gain: Likewise for each bounded output.
+        input_weight, change_weight: On the square of each input divided by `input_scale`.
         idle: The input nearest to zero within the bounds, from which an input's size counts.
         max_step: The most that each input may change in one step.
     """
@@ -43,6 +43,13 @@ class Objective:
         paced = np.minimum(np.maximum(command, last - self.max_step), last + self.max_step)
         return np.minimum(np.maximum(paced, self.input_min), self.input_max)
 
+    def approach(self, wanted: Array, last: Array) -> Array:
+        """A horizon of inputs within the limits, towards one input or a row for each step."""
+        rows = np.broadcast_to(wanted, (self.horizon, len(last)))
+        if np.isinf(self.max_step).all():
+            return np.clip(rows, self.input_min, self.input_max, order="C")
+        return np.array([last := self.limit(row, last) for row in rows])
+
     def violation(self, outputs: Array) -> float:
         """How far any of these rows of outputs is beyond its bounds."""
         if len(self.bounded) == 0:
@@ -56,9 +63,8 @@ class Objective:
         weights[-1] = expand(problem, "terminal_weight", self.tracked_names, running)
         self.error_gain = np.sqrt(weights) / _shared_scale(self.output_scale[self.tracked])
         size = expand(problem, "input_weight", model.input_names, 0.0)
-        change = expand(problem, "input_change_weight", model.input_names, 0.0)
-        self.input_gain = np.sqrt(np.maximum(size, LEAST_INPUT_WEIGHT)) / self.input_scale
-        self.change_gain = np.sqrt(change) / self.input_scale
+        self.input_weight = np.maximum(size, LEAST_INPUT_WEIGHT)
+        self.change_weight = expand(problem, "input_change_weight", model.input_names, 0.0)
         self.violation_gain = np.sqrt(problem.violation_weight) / self.output_scale[self.bounded]
 
     def _bound_inputs(self, model: Model, problem: Problem) -> None:

@@ -40,9 +40,9 @@ class Problem:
     terminal_weight: Numbers = _setting(
         (), "Weight on the last step's error; empty is output_weight.", range=_ANY_SIZE
     )
-    input_weight: Numbers = _setting((1e-6,), "Weight on each input's size.", range=_ANY_SIZE)
+    input_weight: Numbers = _setting((1e-5,), "Weight on each input's size.", range=_ANY_SIZE)
     input_change_weight: Numbers = _setting(
-        (1e-4,), "Weight on each input's change per step.", range=_ANY_SIZE
+        (1e-5,), "Weight on each input's change per step.", range=_ANY_SIZE
     )
     input_min: Numbers = _setting((), "Hard lower bounds; empty is the least seen in training.")
     input_max: Numbers = _setting((), "Hard upper bounds; empty is the most seen in training.")
@@ -64,10 +64,13 @@ class Problem:
         (0.0,), "Standard deviation of each measured output, for the observer.", range=_ANY_SIZE
     )
     disturbance_rate: float = _setting(
-        0.3, "How fast the observer expects a disturbance to change.", range=(0.0, 100.0)
+        1.0, "Multiplies how fast the observer follows a disturbance.", range=(0.0, 100.0)
     )
     solver: str = _setting("daqp", "The QP solver.", choices=("daqp", "osqp"))
     iterations: int = _setting(1, "QPs per step for rti.", range=(1, 1000))
+    calming: float = _setting(
+        1.0, "How much rti slows the input while the reference is out of reach.", range=(0.0, 1e6)
+    )
     deadline: float = _setting(
         0.0, "Seconds after which a solve counts as late; 0 is never.", range=(0.0, 3600.0)
     )
@@ -90,11 +93,6 @@ class Problem:
             if name not in known:
                 raise UnknownNameError("setting", name, known)
         return cls(**parameters)
-
-
-def load_problem(path: PathLike) -> Problem:
-    """Read a problem from YAML; see `read_settings`."""
-    return Problem.from_parameters(read_settings(path))
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:

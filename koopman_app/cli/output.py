@@ -1,7 +1,5 @@
 """Results go to standard output, and everything else to standard error."""
 
-import json
-import math
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,6 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from koopman_app.report.text import strict_json
 from koopman_id.exceptions import SettingError
 from koopman_id.files import PathLike
 
@@ -26,7 +25,7 @@ def progress_bar(description: str, total: float, unit: str) -> "tqdm[Any]":
 
 def print_json(result: Mapping[str, Any]) -> None:
     """One strict JSON object, in which a number that is not finite is null."""
-    print(json.dumps(_finite(result), allow_nan=False))
+    print(strict_json(result))
 
 
 def check_outputs(
@@ -39,11 +38,3 @@ def check_outputs(
             raise SettingError(f"{path} is also an input and would be lost; choose another name")
         if path.is_dir():
             raise SettingError(f"{path} is a folder; give the name of a file to write")
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -6,9 +6,10 @@ from arm_sim import Arm, get_plant
 from koopman_app import report
 from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
 from koopman_app.cli.plant_options import add_plant_options
-from koopman_app.tracking import Run, arm_problem, check_sample_time, count_samples, track
+from koopman_app.tracking import Run, arm_problem, count_samples, name_after, track
 from koopman_id.data_file import write_data
 from koopman_id.model_file import load_model
+from koopman_id.validation import check_sample_time
 from koopman_mpc import Controller, load_reference
 from koopman_mpc.planners import PLANNERS
 
@@ -33,13 +34,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     check_outputs([args.log], [args.model, args.config, args.reference, args.urdf])
     model, plant = load_model(args.model), get_plant(args.plant, args.urdf)
-    check_sample_time(model, plant)
+    check_sample_time(model, plant.sample_time, plant.name)
     reference = load_reference(args.reference)
     with Arm(plant, args.payload, args.noise, args.delay, args.seed) as arm:
         # An engineer knows the sensor and the link to the drive, but not the payload.
         known = {"sensor_noise": args.noise, "delay": max(args.delay - model.lag, 0)}
         problem = arm_problem(plant, reference, args.config, **known)
-        controller = Controller(model, problem, args.controller)
+        controller = Controller(name_after(model, arm), problem, args.controller)
         with progress_bar("tracking", count_samples(reference, model), " steps") as bar:
             result = track(arm, controller, reference, bar.update)
 

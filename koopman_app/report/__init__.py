@@ -1,10 +1,8 @@
-"""Figures, and self-contained pages of them.
+"""Figures, and self-contained pages of them."""
 
-Matplotlib takes most of a second to import, so each name is imported on first use.
-"""
+from typing import TYPE_CHECKING
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from koopman_id.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from koopman_app.report.paths import save_paths
@@ -13,14 +11,11 @@ if TYPE_CHECKING:
 
 __all__ = ["save_paths", "write_tracking_report", "write_validation_report"]
 
-_MODULES = {
-    "save_paths": "paths",
-    "write_tracking_report": "tracking",
-    "write_validation_report": "validation",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "paths": "save_paths",
+        "tracking": "write_tracking_report",
+        "validation": "write_validation_report",
+    },
+)

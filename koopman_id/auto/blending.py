@@ -51,6 +51,7 @@ def blend(models: Sequence[Model]) -> Model:
         H=np.zeros((0, size, size)),
         C=np.pad(first.C[:, : n + 1], ((0, 0), (0, size - n - 1))),
         relift=True,
+        residual=np.mean([model.residual for model in models], axis=0),
     )
 
 

@@ -8,7 +8,7 @@ from koopman_id.dictionaries.signals import Signals, Term
 
 @dataclass(frozen=True)
 class Clamped(Dictionary):
-    """The same functions, but products see each signal clipped to about its training range.
+    """The same functions, but products see outputs and increments clipped to the training range.
 
     Within the data nothing changes. Beyond it the model goes on linearly, where a polynomial would
     soon run away.

@@ -65,6 +65,10 @@ class Signals:
             )
         acting = self._add("{}", embedding.input_names, x[-m:], inputs) if with_inputs else []
 
+        # Inputs cannot run away, and a clipped one would seem to a controller to have no effect.
+        for factor in [*past[n * embedding.delays :], *acting]:
+            self._ranges.pop(factor, None)
+
         self.linear: list[int] = present + past + acting
         # An angle that wraps can only matter through its sine and cosine.
         self._periodic = {
@@ -110,7 +114,7 @@ class Signals:
         return self.factor(label, getattr(casadi, wave)(order * self[name]))
 
     def clamped(self, factor: int) -> int:
-        """A signal's factor clipped to a little beyond its training range; any other as it is."""
+        """An output or increment clipped to about its training range; other factors as they are."""
         if factor not in self._ranges:
             return factor
         low, high = self._ranges[factor]

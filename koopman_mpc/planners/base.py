@@ -39,8 +39,8 @@ class Planner(ABC):
             last: The input just before the plan's first.
         """
 
-    def reset(self) -> None:
-        """Forget every earlier plan."""
+    def reset(self, hurried: bool = False) -> None:
+        """Forget every earlier plan. If `hurried`, the next takes no longer than usual."""
         self.guess = None
 
     def _starting_inputs(self, last: Array) -> Array:

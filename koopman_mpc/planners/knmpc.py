@@ -87,7 +87,7 @@ class Knmpc(Planner):
         self.guess = shifted(inputs)
         return Plan(inputs, self._offset + rows["x"][:, m : m + n] * o.output_scale)
 
-    def reset(self) -> None:
+    def reset(self, hurried: bool = False) -> None:
         super().reset()
         self._warm = {}
 
@@ -109,8 +109,8 @@ class Knmpc(Planner):
             u, y = scaled_u * o.input_scale, scaled_y * o.output_scale + self._offset
             cost += (
                 casadi.sumsqr((y[o.tracked.tolist()] - reference[k]) * o.error_gain[k])
-                + casadi.sumsqr((u - o.idle) * o.input_gain)
-                + casadi.sumsqr((u - before) * o.change_gain)
+                + casadi.dot(o.input_weight, ((u - o.idle) / o.input_scale) ** 2)
+                + casadi.dot(o.change_weight, ((u - before) / o.input_scale) ** 2)
                 + self.problem.violation_weight * casadi.sumsqr(slack)
             )
             constraints.append((y - step(state, u) - drift) / o.output_scale)

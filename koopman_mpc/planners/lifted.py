@@ -54,7 +54,7 @@ class FrozenPlanner(Planner):
         outputs = qp.gain.reshape(-1, len(best)).dot(best).reshape(qp.free.shape) + qp.free
         return Plan((best * qp.scale).reshape(len(outputs), -1), outputs)
 
-    def reset(self) -> None:
+    def reset(self, hurried: bool = False) -> None:
         super().reset()
         self.qp.solver.reset()
         self._first = True
@@ -78,7 +78,7 @@ class Kbmpc(FrozenPlanner):
     kinds = ("bilinear",)
 
 
-@njit(cache=True, fastmath=REORDER)
+@njit(cache=True, fastmath=REORDER, nogil=True)
 def _predict(
     operations: Indices,
     results: Indices,
