@@ -15,7 +15,7 @@ from koopman_id.files import PathLike
 from koopman_id.model import Model
 from koopman_id.readers.naming import are_placeholders
 from koopman_id.validation import prediction_errors
-from koopman_mpc import Controller, Problem, Reference, Status, realtime
+from koopman_mpc import Controller, Problem, Reference, Status, Step, realtime
 from koopman_mpc.problem import read_settings
 from koopman_mpc.supervision.settings import NodeSettings
 
@@ -102,7 +102,8 @@ def track(
     indices_of(model.input_names, system.input_names, "input of the plant")
     times = np.round(np.arange(count_samples(reference, model)) * model.sample_time, 9)
 
-    outputs, steps = [], []
+    outputs: list[Array] = []
+    steps: list[Step] = []
     controller.reset()
     with realtime():
         for time in times:

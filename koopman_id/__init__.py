@@ -61,7 +61,9 @@ __getattr__ = lazy_exports(
         "auto": "auto_fit",
         "continuous": "to_continuous",
         "data_file": "write_data",
-        "dictionaries": "Clamped Functions Monomials RadialBasis RandomFourier Trigonometric Velocities",
+        "dictionaries": (
+            "Clamped Functions Monomials RadialBasis RandomFourier Trigonometric Velocities"
+        ),
         "edmd": "fit",
         "episodes": "Dataset Episode",
         "exceptions": "DataError KoopmanError ModelError SettingError",

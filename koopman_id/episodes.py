@@ -88,7 +88,7 @@ class Dataset:
             raise DataError(f"{len(output_runs)} runs of outputs but {len(input_runs)} of inputs")
         episodes = tuple(
             Episode(
-                np.arange(len(y)) * sample_time,
+                np.arange(len(y), dtype=np.float64) * sample_time,
                 y,
                 np.vstack([u, u[-1:]]) if len(u) == len(y) - 1 else u,
             )

@@ -33,7 +33,9 @@ class Excitation:
         if not (
             np.isfinite(self._upper - self._lower).all() and np.all(self._lower <= self._upper)
         ):
-            raise SettingError(f"excitation needs finite, ordered bounds, not {lower} to {upper}")
+            raise SettingError(
+                f"excitation needs finite, ordered bounds, not {self._lower} to {self._upper}"
+            )
         if not np.all(self._max_step > 0) or seed < 0:
             raise SettingError("the excitation's rate must be positive and its seed zero or more")
         self._random = np.random.default_rng(seed)

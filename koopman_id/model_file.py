@@ -132,7 +132,9 @@ def _build(values: dict[str, Any]) -> Model:
     embedding = Embedding(
         _names(values["output_names"]),
         _names(values["input_names"]),
-        *(int(values[name]) for name in ("delays", "input_delays", "lag")),
+        int(values["delays"]),
+        int(values["input_delays"]),
+        int(values["lag"]),
         _names(values.get("angles", [])),
     )
     n, m = len(embedding.output_names), len(embedding.input_names)

@@ -72,11 +72,11 @@ class Verdict:
             lines = ["The free run stays bounded."]
         elif self.unstable_plant:
             lines = [
-                "The free run diverges, as the plant seems to without feedback; validate with --horizon."
+                "The free run diverges, as the plant itself seems to; validate with --horizon."
             ]
         else:
             lines = [
-                "The free run DIVERGES. Unless the plant is unstable, do not trust this model: try --auto."
+                "The free run DIVERGES. Unless the plant is unstable, distrust it: try --auto."
             ]
         if self.horizons and self.errors[0] >= self.trivial_errors[0]:
             lines.append("The model predicts no better than the trivial predictor.")

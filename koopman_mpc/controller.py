@@ -63,6 +63,8 @@ class Controller:
         input_bounds: Least and greatest command; shape (2, inputs).
     """
 
+    _spare: Array  # what is left of the last good plan
+
     def __init__(
         self, model: Model, problem: Problem | None = None, method: str | None = None
     ) -> None:
@@ -98,7 +100,8 @@ class Controller:
         """
         began = perf_counter()
         outputs, window = self._as_arrays(measurement, reference)
-        plan, status, violation, outside = None, Status.BAD_MEASUREMENT, 0.0, ()
+        plan, status, violation = None, Status.BAD_MEASUREMENT, 0.0
+        outside: tuple[str, ...] = ()
         if math.isfinite(sum(outputs.tolist())):
             self._observe(outputs)
             plan = self._plan(window)

@@ -73,6 +73,8 @@ class Observer(History):
     loop oscillate; so the worse the model, the more slowly d follows.
     """
 
+    drift: Array
+
     def __init__(self, model: Model, problem: Problem) -> None:
         super().__init__(model)
         self._predictor = Predictor(model)
@@ -102,7 +104,7 @@ class Observer(History):
     def continue_from(self, other: History) -> None:
         super().continue_from(other)
         if self.started and isinstance(other, Observer) and other.model is self.model:
-            self.drift, self.covariance = np.array(other.drift), other.covariance.copy()
+            self.drift, self.covariance = other.drift.copy(), other.covariance.copy()
 
 
 @njit(cache=True, error_model="numpy", fastmath=REORDER)

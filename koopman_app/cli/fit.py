@@ -13,11 +13,13 @@ from koopman_id.edmd import DEFAULT_RIDGE, fit
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import SettingError
 from koopman_id.model import KINDS
+from koopman_id.recording.growing_file import numbered
 from koopman_id.verdict import judge
 
 # Each is a flag, and an argument of `fit` or of `auto_fit` by the same name.
 BY_HAND = (
-    "degree", "dictionary", "delays", "input_delays", "ridge", "sparsity", "prune", "relift", "refine",
+    "degree", "dictionary", "delays", "input_delays", "ridge", "sparsity",
+    "prune", "relift", "refine",
 )  # fmt: skip
 BY_SEARCH = ("budget", "jobs")
 RANKING_LINES = 8
@@ -25,7 +27,7 @@ RANKING_LINES = 8
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", required=True, metavar="FILE", help="the model file to write")
+    add("--out", metavar="FILE", help="default: the first free of model.yaml, model-2.yaml, ...")
     add("--kind", choices=KINDS, help="default: bilinear or, with --auto, the best")
     add("--angles", metavar="A,B", help="outputs that wrap at a full turn (default: those seen to)")
     add("--json", action="store_true", help="print the verdict as one JSON object")
@@ -55,13 +57,14 @@ def run(args: Namespace) -> None:
     say(f"{data.snapshots:,} snapshots at {data.sample_time:.6g} s", *data.notes)
     selection = _search(data, options) if args.auto else _fit_as_told(data, options)
     model, verdict = selection.model, selection.verdict
-    model.save(args.out)
+    out = args.out or str(next(path for path in numbered("model.yaml") if not path.exists()))
+    model.save(out)
     if args.json:
         ranking = [entry._asdict() for entry in selection.ranking]
-        about = {"model": args.out, "kind": model.kind, "description": model.describe()}
+        about = {"model": out, "kind": model.kind, "description": model.describe()}
         print_json({**about, **asdict(verdict), "ranking": ranking, "notes": data.notes})
     else:
-        print(f"{args.out}: {model.describe()}\n{verdict}")
+        print(f"{out}: {model.describe()}\n{verdict}")
 
 
 def _options(args: Namespace) -> dict[str, Any]:
@@ -87,7 +90,7 @@ def _options(args: Namespace) -> dict[str, Any]:
 
 def _fit_as_told(data: Dataset, options: dict[str, Any]) -> Selection:
     model = fit(data, **options)
-    same = options | {"angles": model.embedding.angles}
+    same: dict[str, Any] = options | {"angles": model.embedding.angles}
     return Selection(model, judge(model, data, lambda part: fit(part, **same)), ())
 
 

@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     check_outputs([args.predictions], [args.model, *args.data])
     model = load_model(args.model)
-    data = read_from(args, "val", model).select(model.output_names, model.input_names)
+    data = read_from(args, "val", model)
     say(*data.notes)
     result = validate(model, data, args.horizon)
 
@@ -33,9 +33,8 @@ def run(args: Namespace) -> None:
         episodes = [replace(episode, outputs=predicted) for episode, predicted in pairs]
         write_episodes(args.predictions, episodes, model.output_names, model.input_names)
     if args.report:
-        say(
-            f"wrote {report.write_validation_report(args.report, model, data, result, args.horizon)}"
-        )
+        page = report.write_validation_report(args.report, model, data, result, args.horizon)
+        say(f"wrote {page}")
 
     errors = {name: getattr(result, name) for name in ("normalized_error", "mean_error", "rmse")}
     if args.json:

@@ -18,8 +18,9 @@ def choose_method(model: Model, method: str | None) -> str:
         raise UnknownNameError("controller", method, PLANNERS)
     if model.kind not in PLANNERS[method].kinds:
         suited = [name for name, planner in PLANNERS.items() if model.kind in planner.kinds]
+        kinds = PLANNERS[method].kinds
         raise ModelError(
-            f"{method} needs a {' or '.join(PLANNERS[method].kinds)} model, and this one is "
-            f"{model.kind}; use {' or '.join(suited)}, or fit with --kind {PLANNERS[method].kinds[-1]}"
+            f"{method} needs a {' or '.join(kinds)} model, and this one is {model.kind}; "
+            f"use {' or '.join(suited)}, or fit with --kind {kinds[-1]}"
         )
     return method

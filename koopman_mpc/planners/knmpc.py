@@ -29,9 +29,8 @@ def step_function(model: Model) -> casadi.Function:
     state = casadi.SX.sym("x", model.embedding.size)
     inputs = casadi.SX.sym("u", len(model.input_names))
     lifted = model.tape.expressions(casadi.vertcat(state, inputs))
-    mix = [1, *casadi.vertsplit(inputs)]
-    terms = (casadi.sparsify(casadi.DM(block)) @ lifted for block in model.dynamics.weights)
-    following = sum(factor * term for factor, term in zip(mix, terms, strict=False))
+    alone, *by_input = (casadi.sparsify(casadi.DM(w)) @ lifted for w in model.dynamics.weights)
+    following = sum((inputs[j] * term for j, term in enumerate(by_input)), alone)
     return casadi.Function("step", [state, inputs], [following])
 
 
@@ -101,7 +100,7 @@ class Knmpc(Planner):
             parameters, np.cumsum([0, *sizes]).tolist()
         )
 
-        cost, constraints = 0, []
+        cost, constraints = casadi.MX(0), []
         for k in range(o.horizon):
             scaled_u, scaled_y, slack = casadi.vertsplit(
                 variables[:, k], [0, m, m + n, variables.size1()]

@@ -26,7 +26,7 @@ class FrozenPlanner(Planner):
         self.qp = CondensedQp(objective, problem)
         self._predictor, self._slots = Predictor(model), model.tape.new_slots()
         self._lifted = np.zeros(len(model.A))
-        self._bilinear = model.kind == "bilinear"
+        self._bilinear, self._assembled = model.kind == "bilinear", False
 
         with np.errstate(all="ignore"):  # an explosive model is reported by its failed solves
             powers = [model.C]
@@ -47,17 +47,16 @@ class FrozenPlanner(Planner):
         )  # fmt: skip
         if drift is not None:
             qp.free += self._accumulated @ self._lifted_drift(state, drift, last)
-        best = qp.solve(reference, last, new_gain=self._bilinear or self._first)
+        best = qp.solve(reference, last, new_gain=self._bilinear or not self._assembled)
         if best is None:
             return None
-        self._first = False
+        self._assembled = True
         outputs = qp.gain.reshape(-1, len(best)).dot(best).reshape(qp.free.shape) + qp.free
         return Plan((best * qp.scale).reshape(len(outputs), -1), outputs)
 
     def reset(self, hurried: bool = False) -> None:
         super().reset()
         self.qp.solver.reset()
-        self._first = True
 
     def _lifted_drift(self, state: Array, drift: Array, last: Array) -> Array:
         """What z+ lacks of the lifted, disturbed next state; with it a rest stays a rest."""
@@ -104,7 +103,7 @@ def _predict(
 
 @njit(cache=True)
 def _fill_gain(impulses: Array, gain: Array) -> None:
-    """Lay impulse responses, flattened from (input, age, output), out as a block Toeplitz matrix."""
+    """Impulse responses, flattened from (input, age, output), as a block Toeplitz matrix."""
     steps, outputs, size = gain.shape
     inputs = size // steps
     for j in range(inputs):

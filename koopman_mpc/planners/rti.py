@@ -118,7 +118,8 @@ class Rti(Planner):
             return None
         kernels.damp(
             predictor.states, self._reference, o.tracked, o.error_gain, DAMPING,
-            DAMPING_OUT_OF_REACH * self._shortfall, inputs, o.input_scale, qp.qp.hessian, qp.qp.gradient,
+            DAMPING_OUT_OF_REACH * self._shortfall, inputs, o.input_scale,
+            qp.qp.hessian, qp.qp.gradient,
         )  # fmt: skip
         best = qp.solver.solve()
         return None if best is None else (best[: inputs.size] * qp.scale).reshape(inputs.shape)
