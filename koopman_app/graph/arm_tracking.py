@@ -12,10 +12,11 @@ from koopman_app.graph.identification import ARM_TOPICS, Identification
 from koopman_app.graph.plan import Plan, argument
 from koopman_app.graph.program import Program
 from koopman_app.graph.viewer import viewer
-from koopman_app.tracking import arm_problem, check_sample_time
+from koopman_app.tracking import arm_problem
 from koopman_id.episodes import indices_of
 from koopman_id.exceptions import ModelError
 from koopman_id.model_file import load_model
+from koopman_id.validation import check_sample_time
 from koopman_mpc import Problem, load_reference
 from koopman_mpc.planners import PLANNERS, choose_method
 from koopman_mpc.problem import read_settings
@@ -86,7 +87,7 @@ class ArmTracking:
         if self.model:
             model = load_model(self.model)
             choose_method(model, self.controller)
-            check_sample_time(model, plant)
+            check_sample_time(model, plant.sample_time, plant.name)
             indices_of(model.output_names, outputs, "output of the plant")
             outputs = model.output_names
             if model.input_names != inputs:
