@@ -1,9 +1,12 @@
 """A plan as a ROS 2 launch description."""
 
+import atexit
 import dataclasses
 import difflib
+import os
 import signal
 import tempfile
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,12 +47,12 @@ def _choices(field: "dataclasses.Field[Any]") -> list[str]:
 
 
 def _begin(context: LaunchContext, arguments: type) -> list[Any]:
-    interrupts = _hear_interrupts()
+    signals = _hear_signals()
     given = context.launch_configurations
     folder = Path(tempfile.mkdtemp(prefix="koopman-", dir=launch_config.log_dir))
     parsed: Any = parse_arguments(arguments, given)
     plan = parsed.plan(folder)
-    if interrupts:
+    if signals:
         return []
     known = [field.name for field in dataclasses.fields(arguments)]
     typos = [
@@ -61,16 +64,17 @@ def _begin(context: LaunchContext, arguments: type) -> list[Any]:
     return [*notes, *_Stages(plan.stages, folder).start_next()]
 
 
-def _hear_interrupts() -> list[int]:
-    """A list that grows with each Ctrl-C, which from now on raises no KeyboardInterrupt.
+def _hear_signals() -> list[int]:
+    """A list that grows with each SIGINT and SIGTERM, which from now on only launch acts on.
 
-    Launch learns of the signal through a pipe. The exception on top of that hits whatever runs,
-    and if that is the start of a process, launch prints a traceback and never ends.
+    Launch learns of them through a pipe, but leaves their default effects. A KeyboardInterrupt
+    during the start of a process makes it print a traceback and hang, and SIGTERM kills it.
     """
-    interrupts: list[int] = []
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    return interrupts
+    heard: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
+            signal.signal(number, lambda received, _: heard.append(received))
+    return heard
 
 
 class _Stages:
@@ -81,12 +85,20 @@ class _Stages:
         self._folder = folder
         self._running: list[Node] = []
         self._ending = False
+        atexit.register(self._stop_orphans)
 
     def start_next(self) -> list[Node]:
         number, stage = next(self._stages, (0, ()))
         self._running = [self._node(program, number) for program in stage]
         self._ending = False
         return list(self._running)
+
+    def _stop_orphans(self) -> None:
+        """On SIGTERM launch exits and leaves its processes running, and ours may drive a robot."""
+        for node in self._running:
+            if node.return_code is None and (pid := (node.process_details or {}).get("pid")):
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGINT)
 
     def _node(self, program: Program, stage: int) -> Node:
         parameter_file = self._folder / f"{stage}-{program.label}.yaml"

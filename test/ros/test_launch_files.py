@@ -22,13 +22,18 @@ def pids(launch):
     return [line.split("[")[-1][:-1] for line in launch.log.splitlines() if "with pid [" in line]
 
 
+def alive(launch):
+    """A zombie, which only waits for init, has no executable."""
+    return [pid for pid in pids(launch) if Path("/proc", pid, "exe").exists()]
+
+
 def test_without_a_model_it_records_fits_tracks_and_ends(graph, ros2):
     arguments = "snapshots:=400 lockstep:=true exit_when_done:=true rviz:=false namespace:=left"
     launch = ros2(f"launch koopman_control arm_tracking.launch.py {arguments}")
     assert graph.wait_for_exit(launch) == 0
     assert "[left.reference]: done: mean error" in launch.log
     assert len(pids(launch)) == 7
-    assert not [pid for pid in pids(launch) if Path("/proc", pid).exists()]
+    assert not alive(launch)
 
 
 def test_what_identification_records_can_be_fitted_again(graph, ros2):
@@ -38,12 +43,13 @@ def test_what_identification_records_can_be_fitted_again(graph, ros2):
     assert pytest.approx(load_model("model.yaml").A) == load_model("again.yaml").A
 
 
-def test_an_interrupt_leaves_no_process_and_starts_no_later_stage(graph, ros2):
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, 1)])
+def test_a_signal_leaves_no_process_and_starts_no_later_stage(graph, ros2, number, status):
     launch = ros2("launch --noninteractive koopman_control arm_tracking.launch.py rviz:=false")
     graph.wait_for_log(launch, "simulating arm")
-    assert launch.stop(signal.SIGINT) == 0
+    assert launch.stop(number) == status
     assert len(pids(launch)) == 4
-    assert not [pid for pid in pids(launch) if Path("/proc", pid).exists()]
+    graph.wait_until(lambda: not alive(launch), "the nodes to end")
 
 
 @pytest.mark.parametrize(
