@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         Clamped,
         Functions,
         Monomials,
+        Powers,
         RadialBasis,
         RandomFourier,
         Trigonometric,
@@ -40,6 +41,7 @@ __all__ = [
     "ModelError",
     "Monomials",
     "NoLogarithmError",
+    "Powers",
     "RadialBasis",
     "RandomFourier",
     "SettingError",
@@ -62,7 +64,7 @@ __getattr__ = lazy_exports(
         "continuous": "to_continuous",
         "data_file": "write_data",
         "dictionaries": (
-            "Clamped Functions Monomials RadialBasis RandomFourier Trigonometric Velocities"
+            "Clamped Functions Monomials Powers RadialBasis RandomFourier Trigonometric Velocities"
         ),
         "edmd": "fit",
         "episodes": "Dataset Episode",

@@ -33,6 +33,8 @@ class Embedding:
         for name in ("delays", "input_delays", "lag"):
             if getattr(self, name) < 0:
                 raise SettingError(f"{name} must be zero or more, not {getattr(self, name)}")
+        if any(len(set(names)) < len(names) for names in (self.output_names, self.input_names)):
+            raise SettingError("the outputs, and the inputs, must all have different names")
         indices_of(self.angles, self.output_names, "angle")
 
     @property

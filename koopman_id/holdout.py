@@ -19,7 +19,7 @@ from koopman_id.validation import has_diverged, prediction_errors
 FOLDS = 3
 MOST_SNAPSHOTS = 60_000  # more would only slow the comparison down
 SHORTEST_BLOCK = 4
-HORIZONS = (10, 50, 250)
+HORIZONS = (1, 10, 50, 250)
 STEPS_PER_HORIZON = 2000
 WORST_ERROR = 3.0  # in spreads; beyond it a run is simply wrong, and must not outweigh all others
 
@@ -30,6 +30,11 @@ class Errors:
 
     means: Array
     diverged: Array
+
+    @property
+    def short(self) -> float:
+        """The error over the two shortest horizons, which many runs measure precisely."""
+        return float(np.sqrt(self.means[0] * self.means[:2][-1]))
 
     @classmethod
     def pooled(cls, parts: "Sequence[Errors]") -> "Errors":

@@ -11,6 +11,7 @@ from koopman_id.exceptions import DataError
 from koopman_id.holdout import FOLDS, MOST_SNAPSHOTS, Errors, HoldOut
 from koopman_id.model import Model
 from koopman_id.validation import validate
+from koopman_id.wording import counted
 
 FEWEST_CHANGES = 10
 LEAST_OWN_PART = 0.03  # of an input's spread, left once the other signals have explained theirs
@@ -61,11 +62,11 @@ class Verdict:
         if not self.horizons:
             return ["There is too little data to hold any out, so this model is untested."]
         table = {
-            "held-out error over": [f"{steps:,} steps" for steps in self.horizons],
+            "held-out error over": [counted(steps, "step") for steps in self.horizons],
             "  this model": [f"{e:.2%}" if np.isfinite(e) else "diverged" for e in self.errors],
             "  trivial predictor": [f"{e:.2%}" for e in self.trivial_errors],
         }
-        return [f"{name:<20}" + "".join(f"{c:>14}" for c in cells) for name, cells in table.items()]
+        return [f"{name:<20}" + "".join(f"{c:>13}" for c in cells) for name, cells in table.items()]
 
     def _findings(self) -> list[str]:
         if self.bounded:
@@ -78,7 +79,7 @@ class Verdict:
             lines = [
                 "The free run DIVERGES. Unless the plant is unstable, distrust it: try --auto."
             ]
-        if self.horizons and self.errors[0] >= self.trivial_errors[0]:
+        if self.horizons and np.all(np.greater_equal(self.errors, self.trivial_errors)):
             lines.append("The model predicts no better than the trivial predictor.")
         weak = [
             f"The input {name} is poorly excited: it {why}."

@@ -9,6 +9,7 @@ from koopman_id.dictionaries import (
     Clamped,
     Dictionary,
     Monomials,
+    Powers,
     RadialBasis,
     RandomFourier,
     Trigonometric,
@@ -56,32 +57,72 @@ Ladder = list[Candidate]
 
 
 def ladders(kinds: Sequence[str], embeddings: Sequence[Embedding], largest: int) -> list[Ladder]:
-    """The families beyond ARX, cut off where they pass `largest` functions."""
+    """The families beyond ARX, the most often useful first, cut off at `largest` functions."""
     result = []
-    for embedding, kind in product(embeddings, kinds):
-        for family in _families(kind, embedding):
-            rungs = (Candidate(kind, dictionary, embedding) for dictionary in family)
-            result.append(list(takewhile(lambda rung: rung.most_functions() <= largest, rungs)))
+    for family, embedding, kind in product(_FAMILIES, embeddings, kinds):
+        rungs = (Candidate(kind, dictionary, embedding) for dictionary in family(kind, embedding))
+        result.append(list(takewhile(lambda rung: rung.most_functions() <= largest, rungs)))
     return [ladder for ladder in result if ladder]
 
 
-def _families(kind: str, embedding: Embedding) -> Iterator[list[Dictionary]]:
-    linear, past = Monomials(1), Monomials(1, "past")
-    # The latest increments stand in for the whole past, which may be long.
-    motion = ("outputs", "velocities") if embedding.delays else ("outputs",)
-    signals = (*motion, "inputs") if kind == "nonlinear" else motion
+def _varying_coefficients(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
+    """Linear in the past, with coefficients that depend on the present: most mechanisms."""
     if embedding.delays:
-        # Linear in the past, with coefficients that depend on the present.
-        degrees = ((2, 1), (3, 2), (4, 2), (5, 3))
-        yield [
-            Clamped(Monomials(present) + past * Monomials(factor)) for present, factor in degrees
-        ]
-        yield [Clamped(Monomials(degree, signals)) for degree in DEGREES]
-    yield [Clamped(Monomials(degree)) for degree in DEGREES]
+        for present, factor in ((2, 1), (3, 2), (4, 2), (5, 3)):
+            yield Clamped(Monomials(present) + Monomials(1, "past") * Monomials(factor))
+
+
+def _polynomials(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
+    yield from (Clamped(Monomials(degree)) for degree in DEGREES)
+
+
+def _plain_bilinear(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
     if kind == "bilinear":
-        yield [linear]
+        yield Monomials(1)
+
+
+def _harmonics(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
     if embedding.angles:
-        yield [linear * Trigonometric(order) for order in (1, 2, 4)]
-    yield [linear + RadialBasis(size, signals) for size in GAUSSIAN_SIZES]
+        yield from (Monomials(1) * Trigonometric(order) for order in (1, 2, 4))
+
+
+def _polynomials_of_motion(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
+    if embedding.delays:
+        yield from (Clamped(Monomials(degree, _motion(kind, embedding))) for degree in DEGREES)
+
+
+def _bumps(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
+    yield from (
+        Monomials(1) + RadialBasis(size, _motion(kind, embedding)) for size in GAUSSIAN_SIZES
+    )
+
+
+def _distorted_inputs(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
+    """A drive that saturates or has a dead zone did so to the past inputs too."""
+    if kind == "nonlinear" and embedding.input_delays:
+        for degree in (3, 5, 9):
+            yield Clamped(Monomials(2)) + Powers(degree, ("inputs", "past_inputs"))
+
+
+def _waves(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
     if not embedding.delays:
-        yield [linear + RandomFourier(size, signals) for size in GAUSSIAN_SIZES]
+        signals = _motion(kind, embedding)
+        yield from (Monomials(1) + RandomFourier(size, signals) for size in GAUSSIAN_SIZES)
+
+
+def _motion(kind: str, embedding: Embedding) -> tuple[str, ...]:
+    """The present, with the latest increments standing in for a past that may be long."""
+    motion = ("outputs", "velocities") if embedding.delays else ("outputs",)
+    return (*motion, "inputs") if kind == "nonlinear" else motion
+
+
+_FAMILIES = (
+    _varying_coefficients,
+    _polynomials,
+    _plain_bilinear,
+    _harmonics,
+    _distorted_inputs,
+    _polynomials_of_motion,
+    _bumps,
+    _waves,
+)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_id.auto.trials import Trial
-from koopman_id.holdout import Errors
+from koopman_id.holdout import FOLDS, Errors
 
-EQUAL_WITHIN, CLEARLY = 1.03, 1.2  # ratios of two scores
+EQUAL_WITHIN, CLEARLY, NEAR = 1.03, 1.2, 1.6  # ratios of two scores
 EXACT = 1e-5  # errors below this fraction of the spread all count as none
 PREDICTABLE = 0.7  # of the trivial predictor's error
 
@@ -37,7 +37,7 @@ class Standard:
         predictable = best < PREDICTABLE * Errors.pooled(trivial[:folds]).means
         horizons = int(np.flatnonzero(predictable).max(initial=0)) + 1
         linear = [e for e, t in zip(errors, trials, strict=True) if t.is_plain_linear]
-        runs_away = min(linear, key=lambda e: e.means[0]).diverged[-1]
+        runs_away = min(linear, key=lambda e: e.short).diverged[-1]
         return cls(horizons, folds, bool(runs_away and not predictable[-1]))
 
     def errors(self, trial: Trial) -> Errors:
@@ -59,8 +59,9 @@ class Standard:
     def _choose(self, ranked: Sequence[Trial]) -> Trial:
         """The smallest of the best's equals, unless its lead over the blend looks like luck.
 
-        The best of hundreds scores better than it is. Where others clearly beat it on one of the
-        folds, a blend that comes close is the safer choice.
+        The best of hundreds scores better than it is, above all over long runs, of which there are
+        few. So to keep a blend that comes near from winning, the leader must be about the best on
+        every fold, or clearly sharper over short runs.
         """
         best = self.score(ranked[0])
         equals = [trial for trial in ranked if self.score(trial) <= EQUAL_WITHIN * best]
@@ -68,9 +69,13 @@ class Standard:
         by_fold = np.array(
             [list(map(self._combine, t.errors[: self.folds])) for t in [leader, *ranked]]
         )
-        if np.all(by_fold[0] <= CLEARLY * by_fold.min(axis=0)):
+        if self.folds == FOLDS and np.all(by_fold[0] <= CLEARLY * by_fold.min(axis=0)):
             return leader
-        return next((t for t in ranked if t.members and self.score(t) <= CLEARLY * best), leader)
+        for blend in (trial for trial in ranked if trial.members):
+            as_sharp = self.errors(blend).short <= CLEARLY * self.errors(leader).short
+            if as_sharp and self.score(blend) <= NEAR * best:
+                return blend
+        return leader
 
     def _combine(self, errors: Errors) -> float:
         *shorter, longest = np.log(np.maximum(errors.means[: self.horizons], EXACT))

@@ -12,7 +12,7 @@ import numpy as np
 
 from koopman_id.auto import candidates, trials
 from koopman_id.auto.candidates import Candidate
-from koopman_id.auto.ranking import Standard
+from koopman_id.auto.ranking import NEAR, Standard
 from koopman_id.auto.trials import Trial
 from koopman_id.dictionaries import Monomials
 from koopman_id.edmd import embed
@@ -28,7 +28,7 @@ from koopman_id.verdict import Verdict
 SCREENING_ENDS, REFINING_ENDS, FITTING_ENDS = 0.4, 0.73, 0.9
 CLIMBERS, FINALISTS = 6, 4
 LONGEST_REFINEMENT = 500
-BLEND_WITHIN, LARGEST_BLEND = 1.6, 1200  # times the best error; functions of all members
+LARGEST_BLEND = 1200  # functions of all members together
 SNAPSHOTS_PER_FUNCTION = 5
 PRODUCTS_PER_SECOND = 1e9  # a Gram matrix may take this many for each second of the budget
 
@@ -137,7 +137,7 @@ class _Search:
             return
         standard = self._standard()
         ranked = _one_per_structure(standard.rank(self.trials))
-        limit = BLEND_WITHIN * standard.score(ranked[0])
+        limit = NEAR * standard.score(ranked[0])
         near = [t for t in ranked if standard.score(t) <= limit and not standard.refuses(t)]
         sizes = np.cumsum([trial.size for trial in near])
         members = near[: np.searchsorted(sizes, LARGEST_BLEND)]
@@ -192,7 +192,7 @@ class _Search:
         if not pool:
             return []
         standard = self._standard()
-        sharpest = sorted(pool, key=lambda trial: standard.errors(trial).means[0])
+        sharpest = sorted(pool, key=lambda trial: standard.errors(trial).short)
         in_turn = zip(
             _one_per_structure(sharpest), _one_per_structure(standard.rank(pool)), strict=True
         )

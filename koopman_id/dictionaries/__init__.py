@@ -4,7 +4,7 @@ from koopman_id.dictionaries.base import Dictionary
 from koopman_id.dictionaries.clamped import Clamped
 from koopman_id.dictionaries.custom import Functions
 from koopman_id.dictionaries.gaussian import RadialBasis, RandomFourier
-from koopman_id.dictionaries.monomials import Monomials, Velocities
+from koopman_id.dictionaries.monomials import Monomials, Powers, Velocities
 from koopman_id.dictionaries.trigonometric import Trigonometric
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Dictionary",
     "Functions",
     "Monomials",
+    "Powers",
     "RadialBasis",
     "RandomFourier",
     "Trigonometric",

@@ -40,6 +40,14 @@ class Dictionary(ABC):
         ]
         return f"{type(self).__name__}({', '.join(arguments)})"
 
+    def __post_init__(self) -> None:
+        chosen = getattr(self, "of", None)
+        names = [chosen] if isinstance(chosen, str) else chosen
+        if names is not None and not (
+            isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)
+        ):
+            raise SettingError(f"{self}: `of` takes the names of signals or of groups")
+
     def _require_whole(self, name: str, least: int = 1) -> None:
         value = getattr(self, name)
         if not hasattr(value, "__index__") or value < least:

@@ -22,6 +22,7 @@ class _Gaussian(Dictionary):
     seed: int = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._require_whole("size")
         self._require_whole("seed", least=0)
         if not 0 < self.width < math.inf:

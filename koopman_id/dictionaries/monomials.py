@@ -16,6 +16,7 @@ class Monomials(Dictionary):
     of: Selection = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._require_whole("degree")
 
     def terms(self, signals: Signals) -> list[Term]:
@@ -28,6 +29,18 @@ class Monomials(Dictionary):
 
     def count(self, signals: Signals) -> int:
         return comb(len(signals.select(self.of)) + self.degree, self.degree)
+
+
+class Powers(Monomials):
+    """Each chosen signal's own powers up to `degree`, without products of different signals."""
+
+    def terms(self, signals: Signals) -> list[Term]:
+        return [
+            (f,) * power for power in range(1, self.degree + 1) for f in signals.select(self.of)
+        ]
+
+    def count(self, signals: Signals) -> int:
+        return len(signals.select(self.of)) * self.degree
 
 
 @dataclass(frozen=True)

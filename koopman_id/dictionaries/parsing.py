@@ -5,13 +5,13 @@ import ast
 from koopman_id.dictionaries.base import Dictionary
 from koopman_id.dictionaries.clamped import Clamped
 from koopman_id.dictionaries.gaussian import RadialBasis, RandomFourier
-from koopman_id.dictionaries.monomials import Monomials, Velocities
+from koopman_id.dictionaries.monomials import Monomials, Powers, Velocities
 from koopman_id.dictionaries.trigonometric import Trigonometric
 from koopman_id.exceptions import SettingError, UnknownNameError
 
 _BY_NAME: dict[str, type[Dictionary]] = {
     kind.__name__: kind
-    for kind in (Monomials, Velocities, Trigonometric, RadialBasis, RandomFourier, Clamped)
+    for kind in (Monomials, Powers, Velocities, Trigonometric, RadialBasis, RandomFourier, Clamped)
 }
 
 

@@ -80,6 +80,7 @@ class Signals:
             "outputs": present,
             "inputs": acting,
             "velocities": past[: n * min(embedding.delays, 1)],
+            "past_inputs": past[n * embedding.delays :],
             "past": past,
             "state": present + past,
         }

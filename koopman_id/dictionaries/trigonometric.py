@@ -18,6 +18,7 @@ class Trigonometric(Dictionary):
     of: Selection = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._require_whole("order")
 
     def terms(self, signals: Signals) -> list[Term]:
