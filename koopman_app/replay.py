@@ -1,5 +1,6 @@
 """A controller run over the measurements and references in a bag, beside the recorded one."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from koopman_id.arrays import Array
 from koopman_id.exceptions import DataError, KoopmanError, ModelError
@@ -18,8 +20,8 @@ from koopman_id.readers.bags import Bag, open_bag
 from koopman_id.readers.bags.fields import nanoseconds, stamp
 from koopman_id.readers.naming import are_placeholders
 from koopman_id.recording.playback import find_topic
-from koopman_id.validation import SAMPLE_TIME_TOLERANCE
-from koopman_id.wording import blaming, counted
+from koopman_id.validation import check_sample_time
+from koopman_id.wording import blaming, counted, listed
 from koopman_mpc import Problem, Reference
 from koopman_mpc.planners import choose_method
 from koopman_mpc.supervision.replay import Passenger, Replayer
@@ -44,7 +46,7 @@ class Comparison:
     times: Array
     recorded: Array
     replayed: Array
-    differs: Array
+    differs: NDArray[np.bool_]
     failed_steps: int
     notes: tuple[str, ...]
 
@@ -84,10 +86,10 @@ def replay(
     """Compare the commands in a bag with those of a changed, or the same, controller."""
     notes: list[str] = []
     with open_bag(path) as bag, blaming(Path(path)):
-        settings = next((status.settings for status in _statuses(bag) if status.settings), "")
+        settings = list(dict.fromkeys(s.settings for s in _statuses(bag) if s.settings))
         if not settings:
             raise DataError("is too short to hold the controller's settings; record for longer")
-        replayer = Replayer(changes.build, _trajectories(bag, notes), settings)
+        replayer = Replayer(changes.build, _trajectories(bag, notes), settings[0])
         names = replayer.controller.model.input_names
         stamps, recorded, replayed = [], [], []
         for status in _statuses(bag):
@@ -98,6 +100,11 @@ def replay(
             replayed.append(replayer.command(status))
             on_step()
         notes[:0] = bag.notes
+    models = list(dict.fromkeys(json.loads(each)["model"] for each in settings))
+    if changes.model is None:
+        notes.append(f"took {listed(models)}, which the run named")
+    elif len(models) > 1:
+        notes.append("the run changed its model; leave out --model to follow that")
     if replayer.gaps:
         notes.append(
             f"the bag lacks the steps before {counted(replayer.gaps, 'place')}; commands may "
@@ -170,8 +177,4 @@ def _check_model(model: Model, recorded: Mapping[str, Any]) -> None:
             f"the model's inputs are {', '.join(ours)}, and the run's {', '.join(theirs)}; "
             "choose a model of this robot"
         )
-    if abs(model.sample_time / recorded["sample_time"] - 1) > SAMPLE_TIME_TOLERANCE:
-        raise ModelError(
-            f"the model steps every {model.sample_time:g} s, and the run every "
-            f"{recorded['sample_time']:g} s; fit one at the run's sample time"
-        )
+    check_sample_time(model, recorded["sample_time"], "the run")

@@ -39,7 +39,8 @@ class Replay:
         """The recorder samples as it did live, and the robot is the one that the bag describes."""
         if not self.bag:
             raise SettingError("give bag:=DIR, the folder that a launch with bag:=DIR has recorded")
-        check_outputs([self.data])
+        check_outputs([self.data or None])
+        rate = self._rate()
         with open_bag(self.bag) as bag, blaming(Path(self.bag)):
             description = _first(bag, "robot_description")
             sampling = _sampling(self.bag, bag)
@@ -52,7 +53,7 @@ class Replay:
         audience = (Program("koopman_id", "recorder", recording), *shown)
         playing = {
             "bag": self.bag,
-            "rate": self._rate(),
+            "rate": rate,
             "wait_for": [p.label for p in audience if p.label in ("recorder", "visualizer")],
         }
         player = Program("koopman_id", "bag_player", playing, ends_stage=self.exit_when_done)

@@ -46,7 +46,7 @@ _PUBLISHED: dict[str, tuple[Any, QoSProfile]] = {
 class PlayerSettings:
     """The bag player's parameters."""
 
-    bag: str = parameter("bag", "The bag to play.")
+    bag: str = parameter("bag", "The bag to play: a folder, or one of its files.")
     rate: float = parameter(1.0, "Simulated seconds per second.", range=(1e-3, math.inf))
     wait_for: tuple[str, ...] = parameter(
         (), "Nodes that must subscribe to the command or the status before it starts."

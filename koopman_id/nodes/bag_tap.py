@@ -97,7 +97,8 @@ class Tap:
 
 def definition(package: str, name: str) -> str:
     """The installed .msg text of a type and of all that it uses, joined as rosbag2 joins them."""
-    types, texts = [(package, name)], []
+    types = [(package, name)]
+    texts: list[str] = []
     for owner, kind in types:  # It grows on the way.
         file = Path(get_package_share_directory(owner), "msg", f"{kind}.msg")
         text = file.read_text(encoding="utf-8")

@@ -101,20 +101,17 @@ class Recorder(Node):
 
         A bag of the run has these too, so its replay ends on the same snapshot.
         """
-        measurements: Any = self._measurements.subscription
-        began = commanded = time.monotonic()
-        while True:
-            now = time.monotonic()
-            for message, info in queued(self._commands):
-                self._take_command(message, info)
-                commanded = now
-            for message, info in queued(measurements):
-                measurements.callback(message, info)
-            if self._commands.get_publisher_count():
-                commanded = now
-            if now > min(commanded + self._last_hold, began + _LINGER):
-                return
+        limit = time.time_ns() + round(_LINGER * 1e9)
+        end = time.monotonic() + _LINGER
+        while self._commands.get_publisher_count() and time.monotonic() < end:
             time.sleep(TICK / 2)
+        time.sleep(max(0.0, min(self._last_hold, end - time.monotonic())))
+        subscription: Any
+        for subscription in (self._commands, self._measurements.subscription):
+            for message, info in queued(subscription):
+                if sending_time(info) > limit:  # The run goes on without us.
+                    break
+                subscription.callback(message, info)
 
     def _take_measurement(self, measurement: Measurement) -> None:
         self._has_measured = True

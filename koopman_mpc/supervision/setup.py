@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import casadi
@@ -90,7 +91,7 @@ class Setup:
         return json.dumps(
             {
                 "revision": self.revision,
-                "model": self.path,
+                "model": self.path and str(Path(self.path).absolute()),
                 "sample_time": self.model.sample_time,
                 "input_names": self.model.input_names,
                 "controller": controller.method,

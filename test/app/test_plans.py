@@ -13,6 +13,7 @@ from koopman_app.graph.domain import private_domain
 from koopman_app.graph.identification import Identification
 from koopman_app.graph.plan import parse_arguments
 from koopman_app.graph.program import Program
+from koopman_app.graph.replay import Replay
 from koopman_app.graph.robot import Robot
 from koopman_app.graph.stage import run_stage
 from koopman_id import KoopmanError, fit
@@ -91,6 +92,11 @@ def test_rviz_starts_where_it_can(monkeypatch, installed, display, wanted, shown
         (Identification, "snapshots:=0", "at least 1"),
         (Identification, "data:=same model:=./same", "would be lost"),
         (Identification, "model:=.", "is a folder"),
+        (ArmTracking, "bag:=.", "exists already"),
+        (Identification, "bag:=robot.yaml/run", "not a folder"),
+        (Replay, "", "give bag:=DIR"),
+        (Replay, "bag:=missing", "missing: cannot be read"),
+        (Replay, "bag:=. rate:=fast", "rate must be a number"),
         (Robot, "", "give config:=FILE"),
         (Robot, "config:=missing.yaml", "cannot read"),
         (Robot, "config:=robot_reference.csv", "must be a ROS 2 parameter file"),
@@ -164,7 +170,7 @@ def test_private_domains_differ_stay_on_loopback_and_are_undone(monkeypatch):
     assert os.environ == before
 
 
-@pytest.mark.parametrize("arguments", [ArmTracking, Identification, Robot])
+@pytest.mark.parametrize("arguments", [ArmTracking, Identification, Robot, Replay])
 def test_the_manual_lists_every_launch_argument_with_its_default(arguments):
     name = arguments.__module__.rpartition(".")[2]
     section = (ROOT / "docs" / "ros.md").read_text().split(f"## {name}.launch.py")[1]

@@ -16,6 +16,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
 from koopman_id.files import write_text
+from test.id.bags import joint_state, write_bag
 from test.mpc.joints import joint_model
 from test.ros.harness import private_graph
 
@@ -26,6 +27,8 @@ NODES = {
     "arm_sim exciter": {"input_min": [-1.0], "input_max": [1.0]},
     "koopman_id recorder": {},
     "koopman_id identifier": {},
+    "koopman_id bag_recorder": {},
+    "koopman_id bag_player": {"bag": "played"},
     "koopman_mpc controller": {},
     "koopman_mpc reference": {},
     "koopman_mpc visualizer": {},
@@ -42,6 +45,8 @@ TYPES = ["", "bool", "int", "double", "string", "", "bool[]", "int[]", "double[]
 def start_nodes(graph, folder):
     """Each in a namespace of its own, where it finds nobody to talk to. Call it within `folder`."""
     joint_model().save(folder / "model.yaml")
+    endless = [("/joint_states", t, joint_state(t, ["a"], [0.0])) for t in range(1, 999)]
+    write_bag(folder / "played", endless)
     graph.listen(Float64MultiArray, "exciter/command")  # It measures only once it is heard.
     for program, parameters in NODES.items():
         name = program.split()[1]

@@ -1,6 +1,5 @@
 """Each fault, against a real controller process."""
 
-import json
 import math
 import signal
 import time
@@ -12,10 +11,10 @@ from koopman_control.msg import ControllerStatus as Status
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_id import load_model
+from koopman_app.replay import Changes
 from koopman_id.nodes.topics import nanoseconds, to_stamp
-from koopman_mpc import Controller, Problem
 from koopman_mpc.nodes.references import to_trajectory
+from koopman_mpc.supervision.replay import Replayer
 from test.ros.rig import PATIENT, SAFE, Rig, in_state, trajectory
 
 # A period so long that what is promised within three of them holds on a busy machine too.
@@ -82,33 +81,11 @@ def test_bad_measurements_and_failing_solves(graph, tmp_path):
     assert_safe("solves keep being late")
     assert np.abs(rig.commands).max() <= 1
 
-    start = [status.reset for status in rig.statuses].index(True)
-    statuses = rig.statuses[start:]
-    again = list(commands_from(statuses, load_model(rig.model), [unsolvable, gentle]))
+    statuses = rig.statuses[[status.reset for status in rig.statuses].index(True) :]
+    trajectories = {each.checksum: each for each in map(to_trajectory, [unsolvable, gentle])}
+    replayer = Replayer(Changes().build, trajectories, statuses[0].settings)
+    again = [replayer.command(status) for status in statuses]
     np.testing.assert_allclose(again, [status.command for status in statuses], atol=1e-9)
-
-
-def commands_from(statuses, model, messages):
-    """The status says enough for a controller without ROS to arrive at the same commands."""
-    trajectories = [to_trajectory(message).accepted(model.output_names, 0) for message in messages]
-    controller = revision = None
-    for status in statuses:
-        settings = json.loads(status.settings or "{}")
-        if settings.get("revision", revision) != revision:
-            revision, old = settings["revision"], controller
-            controller = Controller(model, Problem(**settings["problem"]), settings["controller"])
-            if old:
-                controller.continue_from(old)
-        if status.reset:
-            controller.reset(status.last_command or None)
-        if status.reference_began:
-            [begins] = [each for each in trajectories if each.checksum == status.reference_id]
-            reference = begins.begun(0, np.array(status.measurement)).reference
-        if status.solver:
-            times = status.reference_time + controller.reference_offsets
-            window = reference.sample(times) if status.reference_id else status.reference
-            command = controller.step(status.measurement, window).command
-        yield controller.safe_command() if status.state == Status.SAFE else command
 
 
 def test_a_clock_that_jumps_back(graph, tmp_path):

@@ -10,7 +10,8 @@ from std_msgs.msg import Float64MultiArray
 
 from koopman_app.graph.robot import Robot
 from koopman_app.graph.stage import run_stage
-from koopman_id.readers import read_table
+from koopman_app.replay import Changes, replay
+from koopman_id.readers import read_data, read_table
 
 ROOT = Path(__file__).parents[2]
 
@@ -27,7 +28,8 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
     graph.run("robot", sys.executable, ROOT / "examples" / "toy_robot.py")
     commands = graph.listen(Float64MultiArray, "/effort_controller/commands", 10_000)
     log = tmp_path / "run.csv"
-    robot = Robot(str(tmp_path / "robot.yaml"), log=str(log), exit_when_done=True, namespace="lab")
+    options = {"log": str(log), "exit_when_done": True, "namespace": "lab"}
+    robot = Robot(str(tmp_path / "robot.yaml"), **options, bag=str(tmp_path / "bag"))
     record, *later = robot.plan(tmp_path).stages
     run_stage(record, tmp_path, limit=120)
     graph.wait_until(lambda: len(commands) > 250 and not any(commands[-1].data), "zero effort")
@@ -42,3 +44,10 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
         target = run[f"r.{joint}"]
         assert np.abs(run[f"y.{joint}"] - target).mean() < 0.25 * np.abs(target).mean()
     graph.wait_until(lambda: len(commands) > 300 and not any(commands[-1].data), "zero effort")
+
+    # One bag holds both the excitation and the controlled run.
+    excited = read_data(tmp_path / "toy_robot" / "data.csv", lag=0).snapshots
+    assert read_data(tmp_path / "bag", lag=0).snapshots > excited
+    comparison = replay(tmp_path / "bag", Changes())
+    assert len(comparison.times) >= len(run["t"])
+    assert not comparison.differs.any()

@@ -35,7 +35,7 @@ def log_from_snapshots(bag: Bag, topic: str, request: Request) -> Log | None:
         )
     notes = [f"took the snapshots on {topic}"]
     if lost := sum(a.label == b.label for a, b in itertools.pairwise(runs)):
-        notes.append(f"split at {counted(lost, 'place')} where snapshots were lost")
+        notes.append(f"split at {counted(lost, 'place')} where the snapshots break off")
     step = first.sample_time if first.sample_time > 0 else None
     return Log(runs, outputs, inputs, notes, sample_time=step)
 

@@ -1,0 +1,36 @@
+"""Short recorded runs of the simulated arm, and what is in their bags."""
+
+from arm_sim import collect, get_plant
+from koopman_app.graph.arm_tracking import ArmTracking
+from koopman_id import fit
+from koopman_id.readers.bags import open_bag
+from koopman_id.readers.bags.fields import nanoseconds
+
+
+def tracking(folder, plant, **arguments):
+    """A stage that tracks for two seconds with folder/model.yaml, and records folder/run."""
+    fit(collect(get_plant(plant), 1000), degree=2).save(folder / "model.yaml")
+    (folder / "reference.csv").write_text("t,x3,y3\n0,0,1\n2,0.2,0.8\n")
+    # Not the default horizon, and patient with a busy machine.
+    (folder / "config.yaml").write_text("horizon: 7\nstale_after: 1000.0\n")
+    files = {"model": "model.yaml", "reference": "reference.csv", "config": "config.yaml"}
+    paths = {name: str(folder / file) for name, file in (files | {"bag": "run"}).items()}
+    launch = ArmTracking(plant=plant, exit_when_done=True, rviz="false", **paths, **arguments)
+    [stage] = launch.plan(folder).stages
+    return stage
+
+
+def messages(folder, topic):
+    with open_bag(folder) as bag:
+        return [message.content for message in bag.messages([topic])]
+
+
+def snapshot_values(snapshots):
+    """Comparable, whether they came from a bag or a subscription."""
+    return [
+        (
+            *(s.episode, nanoseconds(s.start), nanoseconds(s.end), s.sample_time),
+            *(*s.output_names, *s.input_names, *s.before, *s.command, *s.after),
+        )
+        for s in snapshots
+    ]
