@@ -84,47 +84,60 @@ def roll_out_many(dynamics: Dynamics, starts: Array, lengths: Indices, inputs: A
 def linearize(dynamics: Dynamics, inputs: Array, slots: Array, jacobians: Array) -> None:
     """Write d y+ / d (x, u) at each step of a roll-out into `jacobians` (steps, outputs, x + u).
 
-    One reverse sweep over the tape serves all outputs and steps at once.
+    One reverse sweep over the tape serves all steps and outputs, each pair in a lane of its own.
     """
     blocks, outputs, functions = dynamics.weights.shape
-    steps, count = inputs.shape
-    variables, operations = jacobians.shape[2], dynamics.operations
-    first, lanes = slots.shape[1] - len(operations), steps * outputs
-    adjoints = np.zeros((slots.shape[1], lanes))
-    lifted, seed = np.empty(functions), np.empty(functions)
-
+    steps, variables = len(inputs), jacobians.shape[2]
+    mixes = np.zeros((blocks * outputs, steps * outputs))
     for k in range(steps):
-        for f in range(functions):
-            lifted[f] = slots[k, np.uint64(dynamics.results[f])]
-        for i in range(outputs):
-            lane, constant_block = k * outputs + i, dynamics.weights[0, i]
-            for f in range(functions):
-                seed[f] = constant_block[f]
-            for block in range(1, blocks):
-                row, u = dynamics.weights[block, i], inputs[k, block - 1]
-                adjoints[variables - count + block - 1, lane] += _dot(row, lifted)
-                for f in range(functions):
-                    seed[f] += u * row[f]
-            for f in range(functions):
-                adjoints[np.uint64(dynamics.results[f]), np.uint64(lane)] += seed[f]
+        for block in range(blocks):
+            for i in range(outputs):
+                mixes[block * outputs + i, k * outputs + i] = inputs[k, block - 1] if block else 1.0
+    seeds = np.dot(dynamics.weights.reshape(-1, functions).T, mixes)
+    adjoints = np.zeros((slots.shape[1], steps * outputs))
+    for f in range(functions):
+        slot = dynamics.results[f]
+        for lane in range(steps * outputs):
+            adjoints[slot, lane] += seeds[f, lane]
+    _sweep_back(dynamics.operations, slots, outputs, adjoints)
 
-    for n in range(len(operations) - 1, -1, -1):
-        code, a, b = operations[n, 0], np.uint64(operations[n, 1]), np.uint64(operations[n, 2])
-        own = np.uint64(first + n)
-        for k in range(steps):
-            if code == MUL:
-                by_a, by_b = slots[k, b], slots[k, a]
-            else:
-                by_a, by_b = partials(code, slots[k, a], slots[k, b], slots[k, own])
-            for lane in range(np.uint64(k * outputs), np.uint64((k + 1) * outputs)):
-                outer = adjoints[own, lane]
-                adjoints[a, lane] += by_a * outer
-                adjoints[b, lane] += by_b * outer
-
+    lifted = np.empty(functions)
     for k in range(steps):
         for i in range(outputs):
             for v in range(variables):
                 jacobians[k, i, v] = adjoints[v, k * outputs + i]
+        if blocks > 1:  # the inputs also act as factors of the blocks
+            for f in range(functions):
+                lifted[f] = slots[k, np.uint64(dynamics.results[f])]
+            for block in range(1, blocks):
+                for i in range(outputs):
+                    by_factor = _dot(dynamics.weights[block, i], lifted)
+                    jacobians[k, i, variables - blocks + block] += by_factor
+
+
+@njit(cache=True, error_model="numpy", fastmath=REORDER)
+def _sweep_back(operations: Indices, slots: Array, outputs: int, adjoints: Array) -> None:
+    first, lanes = slots.shape[1] - len(operations), adjoints.shape[1]
+    # Products are nearly all of the work. With their operands copied to every lane they vectorize,
+    # and in a polynomial only the few of lower degree are operands.
+    operands, copied = np.empty_like(adjoints), np.zeros(len(adjoints), dtype=np.bool_)
+    for n in range(len(operations) - 1, -1, -1):
+        code, a, b, own = operations[n, 0], operations[n, 1], operations[n, 2], first + n
+        if code == MUL:
+            for slot, other in ((a, b), (b, a)):
+                if not copied[other]:
+                    copied[other] = True
+                    for k in range(lanes // outputs):
+                        for i in range(outputs):
+                            operands[other, k * outputs + i] = slots[k, other]
+                for lane in range(lanes):
+                    adjoints[slot, lane] += adjoints[own, lane] * operands[other, lane]
+        else:
+            for k in range(lanes // outputs):
+                by_a, by_b = partials(code, slots[k, a], slots[k, b], slots[k, own])
+                for lane in range(k * outputs, (k + 1) * outputs):
+                    adjoints[a, lane] += by_a * adjoints[own, lane]
+                    adjoints[b, lane] += by_b * adjoints[own, lane]
 
 
 @njit(cache=True, fastmath=REORDER, inline="always")
