@@ -5,17 +5,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from arm_sim import collect, get_plant
-from koopman_app.tracking import arm_problem
-from koopman_id import Dataset, fit
-from koopman_mpc import block_m
+from benchmarks.common import arm_data, problem
+from koopman_id import fit
 from test.ros.harness import Graph, private_graph
-
-PLANT = get_plant("arm")
 
 
 @contextmanager
@@ -34,16 +29,10 @@ def quiet_graph() -> Iterator[tuple[Graph, Path]]:
 def model_file(folder: Path, kind: str = "bilinear", degree: int = 3) -> str:
     """Fit to 12,000 snapshots of the arm, and return the file's path."""
     path = folder / f"{kind}{degree}.yaml"
-    fit(_data(), kind, degree=degree).save(path)
+    fit(arm_data(), kind, degree=degree).save(path)
     return str(path)
 
 
 def controller_parameters(model: str, **more: Any) -> dict[str, Any]:
     """As arm_tracking.launch.py sets them."""
-    problem = asdict(arm_problem(PLANT, block_m()))
-    return {**problem, "model": model, "measurement": "outputs", **more}
-
-
-@cache
-def _data() -> Dataset:
-    return collect(PLANT, 12_000, seed=0)
+    return {**asdict(problem()), "model": model, "measurement": "outputs", **more}

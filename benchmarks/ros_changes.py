@@ -4,7 +4,8 @@ import time
 
 from koopman_control.msg import ControllerStatus
 
-from benchmarks.ros_arm import PLANT, controller_parameters, model_file, quiet_graph
+from benchmarks.common import PLANT
+from benchmarks.ros_arm import controller_parameters, model_file, quiet_graph
 
 
 def main() -> None:

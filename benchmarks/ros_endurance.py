@@ -10,7 +10,8 @@ from koopman_control.msg import ControllerStatus
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from benchmarks.ros_arm import PLANT, controller_parameters, model_file, quiet_graph
+from benchmarks.common import PLANT
+from benchmarks.ros_arm import controller_parameters, model_file, quiet_graph
 from koopman_mpc import Reference, block_m
 from koopman_mpc.nodes.references import to_message
 

@@ -15,7 +15,8 @@ from std_msgs.msg import Float64MultiArray, Header
 from trajectory_msgs.msg import JointTrajectory
 
 from arm_sim import Arm
-from benchmarks.ros_arm import PLANT, controller_parameters, model_file, quiet_graph
+from benchmarks.common import PLANT
+from benchmarks.ros_arm import controller_parameters, model_file, quiet_graph
 from koopman_mpc import block_m
 from koopman_mpc.nodes.references import to_message
 from test.ros.harness import Graph

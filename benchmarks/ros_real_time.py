@@ -2,7 +2,8 @@
 
 import re
 
-from benchmarks.ros_arm import PLANT, controller_parameters, model_file, quiet_graph
+from benchmarks.common import PLANT
+from benchmarks.ros_arm import controller_parameters, model_file, quiet_graph
 
 METHODS = ("kbmpc", "rti")
 

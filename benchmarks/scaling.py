@@ -1,0 +1,70 @@
+"""How a step grows with horizon and dictionary, and what an rti step consists of."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from arm_sim import Arm
+from benchmarks.common import PLANT, arm_data, draw_m, problem
+from koopman_app.tracking import Run, track
+from koopman_id import Model, fit
+from koopman_mpc import Controller, block_m
+
+
+def timing(run: Run) -> str:
+    return f"{run.step_us_median:,.0f} / {run.step_us_p99:,.0f}".rjust(20)
+
+
+def profile(model: Model) -> None:
+    """Time the parts of real closed-loop steps."""
+    controller = Controller(model, problem(), "rti")
+    planner: Any = controller._planner
+    spent: dict[str, float] = defaultdict(float)
+    per_step: list[dict[str, float]] = []
+
+    def clock(owner: object, method: str, part: str) -> None:
+        inner: Callable[..., object] = getattr(owner, method)
+
+        def timed(*arguments: object) -> object:
+            began = time.perf_counter()
+            result = inner(*arguments)
+            spent[part] += time.perf_counter() - began
+            return result
+
+        setattr(owner, method, timed)
+
+    def next_step(_: int) -> None:
+        per_step.append(dict(spent))
+        spent.clear()
+
+    clock(controller, "_observe", "observer")
+    clock(planner._predictor, "advance", "two roll-outs")
+    clock(planner._predictor, "differentiate", "Jacobians")
+    clock(planner.qp, "assemble", "QP matrices")
+    clock(planner.qp.solver, "solve", "DAQP")
+    with Arm(PLANT) as arm:
+        whole = track(arm, controller, block_m(), next_step).step_us_median
+    parts = {part: 1e6 * np.median([step[part] for step in per_step]) for part in per_step[0]}
+    parts["condensing, checks, Python"] = whole - sum(parts.values())
+    for part, microseconds in parts.items():
+        print(f"  {part:28}{microseconds:6.0f} us{microseconds / whole:6.0%}")
+
+
+def main() -> None:
+    models = {degree: fit(arm_data(), degree=degree, ridge=1e-6) for degree in (1, 2, 3, 4, 5)}
+    print(f"{'bilinear, median / p99 us':30}{'kbmpc':>20}{'rti':>20}")
+    for horizon in (10, 30, 100):
+        cells = (timing(draw_m(models[3], method, horizon=horizon)) for method in ("kbmpc", "rti"))
+        print(f"{f'  degree 3, horizon {horizon}':30}{''.join(cells)}", flush=True)
+    for model in models.values():
+        cells = (timing(draw_m(model, method)) for method in ("kbmpc", "rti"))
+        print(f"{f'  {model.size} functions, horizon 10':30}{''.join(cells)}", flush=True)
+    print("An rti step on the nonlinear degree 3 model")
+    profile(fit(arm_data(), "nonlinear"))
+
+
+if __name__ == "__main__":
+    main()
