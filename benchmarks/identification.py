@@ -36,9 +36,8 @@ def beside_pykoop(data: Dataset) -> None:
         for work in (lambda: fit(data, ridge=0), lambda: peer.fit(table, **options))
     ]
     print(f"{'bilinear, degree 3':34}{'ours ms':>10}{'pykoop ms':>11}{'ratio':>8}{'differ by':>12}")
-    print(
-        f"  {'fit (target: 2)':32}{fits[0] * 1e3:10.1f}{fits[1] * 1e3:11.1f}{fits[1] / fits[0]:8.1f}"
-    )
+    ours, theirs = fits
+    print(f"  {'fit (target: 2)':32}{ours * 1e3:10.1f}{theirs * 1e3:11.1f}{theirs / ours:8.1f}")
 
     start = np.array([[0, 1 / 3, 0, 2 / 3, 0, 1]])
     inputs = 0.4 * np.sin(np.arange(STEPS + 1)[:, None] * [0.05, 0.08, 0.11])

@@ -44,7 +44,8 @@ class Uncondensed:
         self._upper = np.r_[np.zeros(self._states), np.tile(o.input_max, steps)]
         self._solver = osqp.OSQP()
         self._solver.setup(
-            sparse.triu(hessian, format="csc"), np.zeros(rows.shape[1]), rows, self._lower, self._upper,
+            sparse.triu(hessian, format="csc"), np.zeros(rows.shape[1]),
+            rows, self._lower, self._upper,
             eps_abs=tolerance, eps_rel=tolerance, max_iter=100_000, verbose=False,
         )  # fmt: skip
 

@@ -158,7 +158,6 @@ class Controller:
             raise ModelError("a controller can only take over from one with the same inputs")
         order = [other.model.input_names.index(name) for name in self.model.input_names]
         self.reset()
-        self._planner.reset(hurried=True)  # no time to explore in the middle of a run
         self._last_unknown = other._last_unknown
         newest = np.arange(-len(self._sent), 0).clip(-len(other._sent))
         self._sent[:] = np.clip(other._sent[newest][:, order], *self.input_bounds)

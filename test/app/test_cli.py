@@ -51,9 +51,9 @@ def test_validate_reports_the_error_of_the_predictions_that_it_writes(capsys):
 
 def test_track_prints_only_json_and_logs_the_same_run(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
-    words = ["track", "--model", "m.yaml", "--reference", "line.csv", "--log", "run.csv", "--payload", "0.02", "--json"]
+    command = "track --model m.yaml --reference line.csv --log run.csv --payload 0.02 --json"
     done = subprocess.run(
-        [sys.executable, "-m", "koopman_app", *words], capture_output=True, check=True
+        [sys.executable, "-m", "koopman_app", *command.split()], capture_output=True, check=True
     )
     result, log = json.loads(done.stdout), read_table("run.csv")
     errors = np.hypot(log["y.x3"] - log["r.x3"], log["y.y3"] - log["r.y3"])
@@ -68,10 +68,8 @@ def test_a_configuration_reaches_the_controller():
     Path("weak.yaml").write_text(
         "controller:\n  ros__parameters: {input_max: 0.1, stale_after: 3.0}"
     )
-    assert (
-        main(["track", "--model", "m.yaml", "--reference", "line.csv", "--config", "weak.yaml", "--log", "w.csv"])
-        == 0
-    )
+    command = "track --model m.yaml --reference line.csv --config weak.yaml --log w.csv"
+    assert main(command.split()) == 0
     assert max(read_table("w.csv")[f"u.joint{j}"].max() for j in (1, 2, 3)) == 0.1
 
 
