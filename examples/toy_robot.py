@@ -4,12 +4,13 @@ It behaves like a ros2_control robot with a forward effort controller: joint sta
 order of its own, efforts in the order shoulder, elbow, and the last effort stays on for ever.
 """
 
-from contextlib import suppress
+import signal
+import threading
 
 import numpy as np
 import rclpy
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -57,6 +58,13 @@ class ToyRobot(Node):
 
 
 if __name__ == "__main__":
-    rclpy.init()
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(ToyRobot())
+    # The handlers of rclpy can shut ROS down in the middle of a publish.
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    robot, executor = ToyRobot(), rclpy.get_global_executor()
+    executor.add_node(robot)
+    while not stop.is_set():
+        executor.spin_once()
+    rclpy.shutdown()

@@ -25,7 +25,8 @@ def carry_out(source: Dataset | tuple[str, ...], settings: FitSettings) -> str:
     report = "\n".join([saved, *data.notes, str(verdict)])
     if settings.strict and not _is_sound(verdict):
         raise ModelError(
-            f"{report}\nRecord more or choose another dictionary before you control with it."
+            f"{report}\nA model to control with should stay bounded and have less than half the "
+            "trivial predictor's error; record more, or choose another dictionary."
         )
     return report
 
@@ -46,7 +47,8 @@ def _fit(data: Dataset, settings: FitSettings) -> tuple[Model, Verdict]:
 
 
 def _is_sound(verdict: Verdict) -> bool:
-    predicts = bool(verdict.horizons) and verdict.errors[0] < verdict.trivial_errors[0]
+    pairs = zip(verdict.errors, verdict.trivial_errors, strict=True)
+    predicts = any(error < trivial / 2 for error, trivial in pairs)
     return predicts and (verdict.bounded or verdict.unstable_plant)
 
 
