@@ -16,7 +16,7 @@ from koopman_id.nodes.run import on_stop, run
 from koopman_mpc.nodes.control_loop import ControlLoop
 from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
 from koopman_mpc.problem import Problem
-from koopman_mpc.realtime import realtime
+from koopman_mpc.runtime import realtime
 from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
 from koopman_mpc.supervision.setup import Setup, load_solvers
 
