@@ -49,6 +49,7 @@ def _recorded(stage: Stage, bag: str, part: int, sampling: Mapping[str, Any]) ->
         "bag": bag,
         "part": part,
         "reliable": "simulator" in names,
+        "expect": ["snapshots", *(name for name in names if name == "reference")],
         "custom_data": [f"{RECORDER_KEY}={json.dumps(sampling)}"],
     }
     recorders = (
@@ -62,5 +63,7 @@ def _waiting(program: Program) -> Program:
     """Neither the first measurement nor the first command may go out unheard."""
     if program.executable not in ("simulator", *_COMMANDERS):
         return program
-    listeners = ["recorder", "bag_recorder"]
+    named = program.parameters.get("wait_for") or []
+    named = [named] if isinstance(named, str) else named
+    listeners = list(dict.fromkeys([*named, "recorder", "bag_recorder"]))
     return replace(program, parameters={**program.parameters, "wait_for": listeners})

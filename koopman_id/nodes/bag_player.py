@@ -1,8 +1,6 @@
 """`koopman_id bag_player`: plays a bag under simulated time, where no robot listens."""
 
 import math
-import signal
-import sys
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -85,8 +83,6 @@ class BagPlayer(Node):
     def destroy_node(self) -> None:
         self._cleanup.close()
         super().destroy_node()
-        if sys.exc_info()[0] is None:  # Status 0 would promise that all was played.
-            raise SystemExit(128 + signal.SIGINT)
 
     def _play(self) -> None:
         if self._began is None:

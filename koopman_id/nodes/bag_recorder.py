@@ -38,6 +38,11 @@ class BagSettings:
     reliable: bool = parameter(
         False, "Lose no measurement. Its publisher must then be reliable, as the simulator is."
     )
+    expect: tuple[str, ...] = parameter(
+        (),
+        "Topics whose publishers it must find before it subscribes to the command.",
+        choices=("reference", "snapshots"),
+    )
     custom_data: tuple[str, ...] = parameter((), "KEY=VALUE pairs to keep in the bag's metadata.")
 
     def __post_init__(self) -> None:
@@ -57,21 +62,19 @@ class BagRecorder(Node):
     def __init__(self) -> None:
         super().__init__("bag_recorder")
         settings = declare(self, BagSettings)
-        self._outlasted = [
-            Tap(self, Snapshot, "snapshots", latched=True),
-            Tap(self, ControllerStatus, "controller/status"),
-        ]
-        # Publishers wait for the command and the measurements, and discover them in this order.
-        self._taps = [
-            *self._outlasted,
-            Tap(self, String, "robot_description", latched=True),
-            Tap(self, JointTrajectory, "reference", latched=None),
-            Tap(self, DiagnosticArray, "/diagnostics"),
-            Tap(self, ClockMessage, "/clock", settings.reliable),
-            Tap(self, Signal, "outputs", settings.reliable),
-            Tap(self, JointState, "joint_states", settings.reliable),
-            Tap(self, Float64MultiArray, "command"),
-        ]
+        # A plant waits for either measurement to be heard, and discovers them in this order.
+        self._taps = {
+            "snapshots": Tap(self, Snapshot, "snapshots", latched=True),
+            "status": Tap(self, ControllerStatus, "controller/status"),
+            "description": Tap(self, String, "robot_description", latched=True),
+            "reference": Tap(self, JointTrajectory, "reference", latched=None),
+            "diagnostics": Tap(self, DiagnosticArray, "/diagnostics"),
+            "clock": Tap(self, ClockMessage, "/clock", settings.reliable),
+            "outputs": Tap(self, Signal, "outputs", settings.reliable),
+            "joint_states": Tap(self, JointState, "joint_states", settings.reliable),
+        }
+        self._expected = settings.expect
+        self._let_the_run_begin()
         self._held: list[Entry] = []
         self._failure: KoopmanError | None = None
         self.create_timer(_PERIOD, self._write, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -82,7 +85,8 @@ class BagRecorder(Node):
     def destroy_node(self) -> None:
         """Stay for the safe command and the last snapshots of nodes that got the same signal."""
         deadline = time.monotonic() + _LINGER
-        while time.monotonic() < deadline and any(tap.has_publisher for tap in self._outlasted):
+        outlasted = self._taps["snapshots"], self._taps["status"]
+        while time.monotonic() < deadline and any(tap.has_publisher for tap in outlasted):
             time.sleep(_PERIOD / 2)
             self._write()
         self._write(everything=True)
@@ -94,10 +98,19 @@ class BagRecorder(Node):
         self.get_logger().info(f"recorded {counted(count, 'message')}{place}")
         super().destroy_node()
 
+    def _let_the_run_begin(self) -> None:
+        """A controller that waits for us goes by the command's subscription, so that comes last.
+
+        Discovery can take longer than a whole run in lockstep.
+        """
+        if "command" not in self._taps and all(self._taps[n].has_publisher for n in self._expected):
+            self._taps["command"] = Tap(self, Float64MultiArray, "command")
+
     def _write(self, everything: bool = False) -> None:
         """In order, as far as it can be known: a file without its index is read as it lies."""
         settled = math.inf if everything else time.time_ns() - _TRANSIT
-        fresh = [entry for tap in self._taps for entry in tap.take()]
+        fresh = [entry for tap in self._taps.values() for entry in tap.take()]
+        self._let_the_run_begin()
         due = self._held + [entry for entry in fresh if entry.time <= settled]
         self._held = [entry for entry in fresh if entry.time > settled]
         if self._writer.is_open:

@@ -47,8 +47,8 @@ class Tap:
 
     @property
     def has_publisher(self) -> bool:
-        """Whether more may come."""
-        return bool(self._subscriptions[0].get_publisher_count())
+        """Whether one was known at the last `take`, and one is there now."""
+        return bool(self._publishers and self._subscriptions[0].get_publisher_count())
 
     def take(self) -> Iterator[Entry]:
         """What has come since the last call."""

@@ -61,6 +61,19 @@ def test_a_full_disk_is_reported_at_once_and_does_not_end_the_run(graph, bag):
     assert counted_to(bag) > 20
 
 
+def test_it_holds_the_run_back_until_it_has_found_what_it_expects(graph, bag):
+    recorder = graph.start("koopman_id bag_recorder", {"bag": bag, "expect": ["reference"]})
+    joints = graph.publisher(JointState, "joint_states")
+    graph.node.create_timer(0.01, lambda: joints.publish(JointState(name=["heard"])))
+    file = bag / "run_0.mcap"
+    graph.wait_until(lambda: file.exists() and b"heard" in file.read_bytes())
+    assert not graph.node.count_subscribers("/command")
+    graph.node.create_publisher(JointTrajectory, "reference", LATCHED).publish(JointTrajectory())
+    graph.publisher(Float64MultiArray, "command")
+    assert recorder.stop() == 0
+    assert len(messages(bag, "/reference")) == 1
+
+
 def test_it_hears_best_effort_measurements_and_each_reference_once(graph, bag):
     latched = graph.node.create_publisher(JointTrajectory, "reference", LATCHED)
     latched.publish(JointTrajectory(joint_names=["early"]))

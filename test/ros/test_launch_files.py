@@ -63,3 +63,12 @@ def test_a_mistake_ends_the_launch_with_an_error(graph, ros2, line, message):
     launch = ros2(f"launch koopman_control {line}")
     assert graph.wait_for_exit(launch) == 1
     assert launch.log.count(message) == 1
+
+
+def test_a_recorded_run_plays_back_to_the_same_data(graph, ros2):
+    arguments = "snapshots:=100 degree:=1 bag:=run"
+    launch = ros2(f"launch koopman_control identification.launch.py {arguments}")
+    assert graph.wait_for_exit(launch) == 0
+    launch = ros2("launch koopman_control replay.launch.py bag:=run rate:=inf rviz:=false")
+    assert graph.wait_for_exit(launch) == 0
+    assert Path("replay.csv").read_text() == Path("data.csv").read_text()

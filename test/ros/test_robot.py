@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,10 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
     options = {"log": str(log), "exit_when_done": True, "namespace": "lab"}
     robot = Robot(str(tmp_path / "robot.yaml"), **options, bag=str(tmp_path / "bag"))
     record, *later = robot.plan(tmp_path).stages
-    run_stage(record, tmp_path, limit=120)
+    recorder, exciter, bag_recorder = record
+    awaited = {"wait_for": [*exciter.parameters["wait_for"], "probe"]}
+    exciter = replace(exciter, parameters=exciter.parameters | awaited)
+    run_stage((recorder, exciter, bag_recorder), tmp_path, limit=120)
     graph.wait_until(lambda: len(commands) > 250 and not any(commands[-1].data), "zero effort")
     efforts = np.array([[0, 0], *(message.data for message in commands)])
     assert np.all(np.abs(efforts) <= [2.5, 1.0])
@@ -46,8 +50,11 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
     graph.wait_until(lambda: len(commands) > 300 and not any(commands[-1].data), "zero effort")
 
     # One bag holds both the excitation and the controlled run.
-    excited = read_data(tmp_path / "toy_robot" / "data.csv", lag=0).snapshots
-    assert read_data(tmp_path / "bag", lag=0).snapshots > excited
+    excited, both = (read_data(tmp_path / each, lag=0) for each in ("toy_robot/data.csv", "bag"))
+    assert both.snapshots > excited.snapshots
+    for ours, theirs in zip(both.episodes, excited.episodes, strict=False):
+        assert np.array_equal(ours.outputs, theirs.outputs)
+        assert np.array_equal(ours.inputs, theirs.inputs)
     comparison = replay(tmp_path / "bag", Changes())
     assert len(comparison.times) >= len(run["t"])
     assert not comparison.differs.any()

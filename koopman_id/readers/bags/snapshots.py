@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from koopman_id.arrays import Array
 from koopman_id.exceptions import DataError
 from koopman_id.readers.bags.bag import Bag
 from koopman_id.readers.bags.fields import nanoseconds
@@ -27,17 +28,23 @@ def log_from_snapshots(bag: Bag, topic: str, request: Request) -> Log | None:
     u = [first.input_names.index(name) for group in inputs for name in group]
     runs = []
     for chain in _chains(first, messages):
-        times = [nanoseconds(chain[0].start), *(nanoseconds(s.end) for s in chain)]
         measured = np.array([chain[0].before, *(s.after for s in chain)])
         commands = np.array([*(s.command for s in chain), chain[-1].command])
-        runs.append(
-            Run(np.array(times) / 1e9, measured[:, y], commands[:, u], str(chain[0].episode))
-        )
+        runs.append(Run(_times(chain), measured[:, y], commands[:, u], str(chain[0].episode)))
     notes = [f"took the snapshots on {topic}"]
     if lost := sum(a.label == b.label for a, b in itertools.pairwise(runs)):
-        notes.append(f"split at {counted(lost, 'place')} where the snapshots break off")
+        notes.append(f"split at {counted(lost, 'place')} where snapshots were lost or began anew")
     step = first.sample_time if first.sample_time > 0 else None
     return Log(runs, outputs, inputs, notes, sample_time=step)
+
+
+def _times(chain: Sequence[Any]) -> Array:
+    """On the recorder's even grid, as in its data file: resampling would blur its pairing."""
+    stamps = np.array([nanoseconds(chain[0].start), *(nanoseconds(s.end) for s in chain)])
+    period = chain[0].sample_time
+    grid = period * np.arange(len(stamps))
+    is_near = np.abs((stamps - stamps[0]) / 1e9 - grid).max() < period / 2
+    return stamps[0] / 1e9 + grid if is_near else stamps / 1e9
 
 
 def _chosen(selectors: Sequence[str], names: list[str], topic: str) -> list[list[str]] | None:
