@@ -55,6 +55,8 @@ def load_model(path: PathLike) -> Model:
             f"cannot read the model {path}: {error.strerror}; check the path, or make one with "
             "koopman fit"
         ) from error
+    except yaml.reader.ReaderError as error:
+        raise ModelError(f"{path} is not a model file, or was not saved as UTF-8") from error
     except (yaml.YAMLError, KeyError, TypeError, AttributeError, ValueError) as error:
         raise ModelError(
             f"{path} is damaged or not a model file; make one with koopman fit"
@@ -99,7 +101,7 @@ def model_from_parameters(parameters: Mapping[str, Any], origin: str = "the mode
     """Rebuild a model from parameters named as `model_to_parameters` names them."""
     values = {k.removeprefix(PREFIX): v for k, v in parameters.items() if k.startswith(PREFIX)}
     version = values.get("format_version")
-    if version is None:
+    if not isinstance(version, int):
         raise ModelError(f"{origin} is not a model file; make one with koopman fit")
     if version != FORMAT_VERSION:
         raise ModelError(

@@ -98,9 +98,11 @@ class Problem:
 def read_settings(path: PathLike) -> dict[str, Any]:
     """The controller's settings from a ROS 2 parameter file or a plain YAML mapping."""
     try:
-        document = yaml.safe_load(Path(path).read_bytes()) or {}
+        document = yaml.safe_load(Path(path).read_bytes())
     except OSError as error:
         raise SettingError(f"cannot read the configuration {path}: {error.strerror}") from error
+    except yaml.reader.ReaderError as error:
+        raise SettingError(f"{path} is not readable text; save it as UTF-8") from error
     except (yaml.YAMLError, ValueError) as error:
         raise SettingError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
     if not isinstance(document, dict):

@@ -82,11 +82,12 @@ def load_reference(source: PathLike) -> Reference:
     if source == "block_m":
         return block_m()
     columns = dict(read_table(source))
-    if "t" not in columns or len(columns) < 2:
+    clock = next((name for name in columns if name.lower() in ("t", "time")), None)
+    if clock is None or len(columns) < 2:
         raise DataError(
             f"{source} needs a column t and one per tracked output, but has {', '.join(columns)}"
         )
-    times = columns.pop("t")
+    times = columns.pop(clock)
     try:
         return Reference(list(columns), times, np.column_stack(list(columns.values())))
     except DataError as error:

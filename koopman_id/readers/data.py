@@ -119,7 +119,7 @@ def read_table(path: PathLike) -> dict[str, Array]:
     with blaming(Path(path)):
         table = read_text(Path(path))
         for column in table.columns:
-            if np.isnan(column.values).sum() < len(table) and len(column.words) <= len(table) / 2:
+            if len(column.words) <= len(table) / 2:
                 if column.name in columns:
                     raise DataError(f"two columns are called {column.name!r}; rename one")
                 columns[column.name] = table.numbers(column)

@@ -49,6 +49,15 @@ def test_settings_are_read_from_plain_yaml_and_from_parameter_files(tmp_path, te
     assert problem == Problem(horizon=7, input_weight=(1e-3,))
 
 
+@pytest.mark.parametrize(
+    ("content", "message"), [(b"", "must hold settings"), (b"# \xe9\nhorizon: 5", "as UTF-8")]
+)
+def test_an_empty_or_misencoded_configuration_is_refused(tmp_path, content, message):
+    (tmp_path / "c.yaml").write_bytes(content)
+    with pytest.raises(SettingError, match=message):
+        read_settings(tmp_path / "c.yaml")
+
+
 def test_the_block_m_is_the_authors(shared_data):
     published = load_reference(shared_data / "published_arm" / "block_m.csv")
     assert published.names == block_m().names
@@ -64,7 +73,9 @@ def test_a_reference_interpolates_and_holds_its_ends():
     ("text", "message"),
     [
         ("a,b\n0,1\n", "needs a column t"),
-        ("t,a\n0,1\n0,2\n", "does not increase at point 2"),
+        ("t,a,b\n0,,1\n1,,2\n", "point 1 of the reference is not finite"),
+        ("t,a,b\n0,1,\n1,2,\n", "point 1 of the reference is not finite"),
+        ("T,a\n0,1\n0,2\n", "does not increase at point 2"),
         ("t,a\n0,1\n1,nan\n2,1\n", "point 2 of the reference is not finite"),
     ],
 )
