@@ -4,6 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product, takewhile
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
 from koopman_id.basis import Basis
 from koopman_id.dictionaries import (
     Clamped,
@@ -21,6 +24,8 @@ from koopman_id.model import basis_size
 
 DELAYS = (0, 1, 2, 4, 8, 16)
 DEGREES = (2, 3, 4, 5, 7)
+WELL_EXCITED = 0.06  # the weakest pattern in a window of inputs, relative to their spread
+LARGEST_HANDICAP = 1.5
 GAUSSIAN_SIZES = (25, 100, 300)
 
 
@@ -54,6 +59,23 @@ class Candidate:
 
 Ladder = list[Candidate]
 """Ever larger members of one family of dictionaries."""
+
+
+def handicap(data: Dataset, embedding: Embedding) -> float:
+    """What a model's errors are multiplied by for keeping more past inputs than the data can test.
+
+    On a smooth input, a long past predicts well by extrapolating, while the response to a quick
+    change stays a guess. No held-out run shows that, but a controller makes such changes at once.
+    """
+    width = embedding.input_delays + 1
+    windows = [
+        sliding_window_view(e.inputs, width, axis=0) for e in data.episodes if len(e) >= width
+    ]
+    weakest = 1.0
+    for lagged in np.concatenate(windows).swapaxes(0, 1):
+        if width > 1 and np.ptp(lagged, axis=0).all():
+            weakest = min(weakest, np.linalg.eigvalsh(np.corrcoef(lagged.T))[0])
+    return float(np.clip((WELL_EXCITED**2 / max(weakest, 1e-12)) ** 0.25, 1, LARGEST_HANDICAP))
 
 
 def ladders(kinds: Sequence[str], embeddings: Sequence[Embedding], largest: int) -> list[Ladder]:

@@ -1,7 +1,7 @@
 """Which of many cross-validated trials is the best."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ PREDICTABLE = 0.7  # of the trivial predictor's error
 class Standard:
     """The geometric mean of the errors over the horizons at which the plant can be predicted.
 
-    The longest, which a simulation needs, weighs as much as all those that a controller needs.
+    A single step is left out if it can be: extrapolation alone does well there.
 
     Attributes:
         horizons: How many of the hold-out's horizons count.
@@ -44,7 +44,11 @@ class Standard:
         return Errors.pooled(trial.errors[: self.folds])
 
     def score(self, trial: Trial) -> float:
-        return self._combine(self.errors(trial))
+        return trial.handicap * self._combine(self.errors(trial))
+
+    def short_score(self, trial: Trial) -> float:
+        """The score over the shortest horizon alone."""
+        return replace(self, horizons=min(self.horizons, 2)).score(trial)
 
     def refuses(self, trial: Trial) -> bool:
         diverged = Errors.pooled(trial.errors).diverged
@@ -66,9 +70,7 @@ class Standard:
         best = self.score(ranked[0])
         equals = [trial for trial in ranked if self.score(trial) <= EQUAL_WITHIN * best]
         leader = min(equals, key=lambda trial: trial.size)
-        by_fold = np.array(
-            [list(map(self._combine, t.errors[: self.folds])) for t in [leader, *ranked]]
-        )
+        by_fold = np.array([self._fold_scores(trial) for trial in [leader, *ranked]])
         if self.folds == FOLDS and np.all(by_fold[0] <= CLEARLY * by_fold.min(axis=0)):
             return leader
         for blend in (trial for trial in ranked if trial.members):
@@ -77,6 +79,9 @@ class Standard:
                 return blend
         return leader
 
+    def _fold_scores(self, trial: Trial) -> list[float]:
+        return [trial.handicap * self._combine(errors) for errors in trial.errors[: self.folds]]
+
     def _combine(self, errors: Errors) -> float:
-        *shorter, longest = np.log(np.maximum(errors.means[: self.horizons], EXACT))
-        return float(np.exp((longest + np.mean(shorter or longest)) / 2))
+        means = errors.means[min(1, self.horizons - 1) : self.horizons]
+        return float(np.exp(np.log(np.maximum(means, EXACT)).mean()))

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
 import joblib
@@ -12,7 +12,7 @@ import numpy as np
 
 from koopman_id.auto import candidates, trials
 from koopman_id.auto.candidates import Candidate
-from koopman_id.auto.ranking import NEAR, Standard
+from koopman_id.auto.ranking import CLEARLY, NEAR, Standard
 from koopman_id.auto.trials import Trial
 from koopman_id.dictionaries import Monomials
 from koopman_id.edmd import embed
@@ -114,7 +114,11 @@ class _Search:
         """Linear models first, to see how much past matters; then climb the promising ladders."""
         self._screen_all([Candidate("linear", Monomials(1), e) for e in self.embeddings])
         needed = self._standard().rank(self.trials)[0].candidate.embedding
-        embeddings = list(dict.fromkeys([*self.embeddings[:2], needed, *self.embeddings[2:3]]))
+        # A nonlinear plant may need a second delay that no linear model gains from.
+        second = [
+            e for e in self.embeddings[2:3] if candidates.handicap(self.holdout.data, e) < CLEARLY
+        ]
+        embeddings = list(dict.fromkeys([*self.embeddings[:2], needed, *second]))
         snapshots = self.holdout.data.snapshots
         affordable = math.sqrt(PRODUCTS_PER_SECOND * self.budget / snapshots)
         largest = int(min(affordable, snapshots / SNAPSHOTS_PER_FUNCTION))
@@ -188,15 +192,14 @@ class _Search:
         return Selection(model, verdict, tuple(entries))
 
     def _promising(self, pool: Sequence[Trial], count: int) -> list[Trial]:
-        """In turn the sharpest and the best overall; refinement often tames a sharp one."""
+        """Two sharp ones for each that is good overall; refinement often tames a sharp one."""
         if not pool:
             return []
         standard = self._standard()
-        sharpest = sorted(pool, key=lambda trial: standard.errors(trial).short)
-        in_turn = zip(
-            _one_per_structure(sharpest), _one_per_structure(standard.rank(pool)), strict=True
-        )
-        return _one_per_structure(chain.from_iterable(in_turn))[:count]
+        sharp = iter(_one_per_structure(sorted(pool, key=standard.short_score)))
+        good = iter(_one_per_structure(standard.rank(pool)))
+        in_turn = chain.from_iterable(zip_longest(sharp, good, sharp))
+        return _one_per_structure(filter(None, in_turn))[:count]
 
     def _screen_all(self, structures: Sequence[Candidate], until: float = SCREENING_ENDS) -> None:
         """Screen in order while there is time, and the first in any case."""

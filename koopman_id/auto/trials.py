@@ -9,7 +9,7 @@ from operator import add
 from koopman_id import regression
 from koopman_id.arrays import Array
 from koopman_id.auto.blending import blend
-from koopman_id.auto.candidates import Candidate
+from koopman_id.auto.candidates import Candidate, handicap
 from koopman_id.basis import Basis
 from koopman_id.edmd import DEFAULT_RIDGE
 from koopman_id.embedding import Rows, Span
@@ -28,6 +28,7 @@ class Trial:
     """A candidate with a ridge, and its errors on the first folds or on all.
 
     Attributes:
+        handicap: See `candidates.handicap`.
         fits: The coefficients behind each fold's errors, of the outputs alone.
         refined_over: The horizon of its refinement, or 0.
         members: For a blend, the trials that it averages; `candidate` is then the first one's.
@@ -38,6 +39,7 @@ class Trial:
     description: str
     size: int
     errors: tuple[Errors, ...]
+    handicap: float
     fits: tuple[Array, ...] = ()
     refined_over: int = 0
     members: "tuple[Trial, ...]" = ()
@@ -57,13 +59,13 @@ def screen(holdout: HoldOut, candidate: Candidate) -> list[Trial]:
     basis, relift = candidate.basis(holdout.data), candidate.relift
     parts = [basis.moments(basis.rows.starts(spans=spans), relift) for spans in holdout.folds]
     training = [reduce(add, parts[:fold] + parts[fold + 1 :]) for fold in range(FOLDS)]
-    result = []
+    result, factor = [], handicap(holdout.data, candidate.embedding)
     for ridge in RIDGES:
         fits = tuple(regression.solve(moments, ridge) for moments in training)
         models = [basis.model(coefficients, relift) for coefficients in fits]
         errors = tuple(holdout.errors(model, basis.rows, fold) for fold, model in enumerate(models))
         result.append(
-            Trial(candidate, ridge, models[0].describe(), basis.size, errors, fits * relift)
+            Trial(candidate, ridge, models[0].describe(), basis.size, errors, factor, fits * relift)
         )
     return result
 
@@ -85,8 +87,9 @@ def average(holdout: HoldOut, members: Sequence[Trial]) -> Trial:
         pairs = zip(bases, members, strict=True)
         model = blend([basis.model(member.fits[fold], relift=True) for basis, member in pairs])
         errors.append(holdout.errors(model, Rows(holdout.data, model.embedding), fold))
+    factor = sum(member.handicap for member in members) / len(members)
     about = model.describe(), model.size
-    return Trial(members[0].candidate, 0.0, *about, tuple(errors), members=tuple(members))
+    return Trial(members[0].candidate, 0.0, *about, tuple(errors), factor, members=tuple(members))
 
 
 def fit_on_all(data: Dataset, trial: Trial, seconds: float) -> Model:

@@ -12,6 +12,8 @@ from koopman_id import (
     validate,
 )
 from koopman_id.auto.blending import blend
+from koopman_id.auto.candidates import handicap
+from koopman_id.edmd import embed
 from koopman_id.holdout import FOLDS, HoldOut
 from test import systems
 
@@ -50,6 +52,16 @@ def test_an_unstable_plant_is_judged_over_a_finite_horizon():
     selection = auto_fit(data, **AMPLE)
     assert selection.verdict.unstable_plant
     assert selection.model.simulate([1.0], [0.0] * 10)[-1, 0] == pytest.approx(1.1**10, rel=0.05)
+
+
+def test_past_inputs_are_handicapped_only_where_the_input_is_smooth():
+    time = np.arange(2000)
+    inputs = {"smooth": np.sin(time / 40), "rough": np.random.default_rng(0).normal(size=2000)}
+    found = {}
+    for name, u in inputs.items():
+        data = Dataset.from_arrays(time, u, 0.1)
+        found[name] = [handicap(data, embed(data, delays, delays, ())) for delays in (0, 4)]
+    assert found == {"smooth": [1, 1.5], "rough": [1, 1]}
 
 
 def test_too_little_data_is_refused():
