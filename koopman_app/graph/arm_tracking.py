@@ -30,7 +30,7 @@ class ArmTracking:
     """The launch arguments."""
 
     controller: str = argument(
-        "", "Empty is the default for the model, and kbmpc without a model.", ("", *PLANNERS)
+        "", "Empty is the default for the model, and rti without a model.", ("", *PLANNERS)
     )
     plant: str = argument("arm", "The arm's input: torque, or a set point.", (*PLANTS,))
     model: str = argument("", "A model file. Empty records the arm and fits one first.")
@@ -53,7 +53,7 @@ class ArmTracking:
         settings = self._controller_settings(plant)
         first, model, method = Plan(), self.model, self.controller
         if not model:
-            model, method = str(folder / "model.yaml"), method or "kbmpc"
+            model, method = str(folder / "model.yaml"), method or "rti"
             data = str(folder / "data.csv")
             first = Identification(
                 self.plant, self.snapshots, data=data, model=model, kind=KINDS[method]
