@@ -37,7 +37,7 @@ def run(node_class: type[Node]) -> NoReturn:
     _watch_signals()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the libraries that are not loaded yet.
     threadpool_limits(1)
-    node: Any = node_class.__new__(node_class)
+    node: Any = object.__new__(node_class)
     try:
         _start_ros()
         node.__init__()
