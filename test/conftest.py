@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# The tests run side by side, and idle BLAS threads spin on the cores that the others need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def shared_data():

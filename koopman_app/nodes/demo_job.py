@@ -1,9 +1,9 @@
 """The demo's job, done by the nodes and plans that the launch files use."""
 
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import rclpy
 from koopman_control.msg import ControllerStatus
 from rclpy.executors import SingleThreadedExecutor
+from std_msgs.msg import Float64MultiArray
 
 from koopman_app.cli.output import progress_bar
 from koopman_app.demo.job import CONTROLLERS, Job, Outcome
@@ -24,6 +25,8 @@ from koopman_id.readers import read_table
 from koopman_mpc import block_m
 
 _LONGEST_RUN = 300.0  # Seconds; a run that takes a few is stuck by then.
+_LISTENER = "demo"
+_IDLE_TURNS = 5  # A turn may go to the command, or to the executor's own business.
 
 
 class RosJob(Job):
@@ -67,8 +70,15 @@ class RosJob(Job):
             lockstep=True,
             rviz="false",
         )
-        with private_domain() as domain, _listening(domain) as statuses:
-            _run(arguments.plan(self.folder).stages[0], limit=_LONGEST_RUN)
+        stage = tuple(
+            replace(program, parameters={**program.parameters, "wait_for": [_LISTENER]})
+            if program.executable == "controller"
+            else program
+            for program in arguments.plan(self.folder).stages[0]
+        )
+        with private_domain() as domain, _listening(domain) as collect:
+            _run(stage, limit=_LONGEST_RUN, meanwhile=collect)
+            statuses = collect()
         run, reference = read_table(log), block_m()
         misses = [run[f"y.{name}"] - run[f"r.{name}"] for name in reference.names]
         timed = (s for s in statuses if s.solver and s.reference_time <= reference.duration)
@@ -91,23 +101,28 @@ def _count_snapshots(file: Path) -> int:
 
 
 @contextmanager
-def _listening(domain: int) -> Iterator[list[ControllerStatus]]:
-    """Yields a list that is filled after the block, so as to take no time from the controller."""
+def _listening(domain: int) -> Iterator[Callable[[], list[ControllerStatus]]]:
+    """Yields a function that takes in the statuses that have come, and returns all so far."""
     context = rclpy.Context()
     context.init(args=[], domain_id=domain, initialize_logging=False)
-    node = rclpy.create_node("demo", context=context)
+    node = rclpy.create_node(_LISTENER, context=context)
     executor = SingleThreadedExecutor(context=context)
     executor.add_node(node)
     statuses: list[ControllerStatus] = []
     node.create_subscription(ControllerStatus, "controller/status", statuses.append, 10_000)
-    try:
-        yield statuses
-        heard_at = time.monotonic()
-        while time.monotonic() < heard_at + 0.3:
+    # The controller waits for subscribers of its command, so that none misses the first step.
+    node.create_subscription(Float64MultiArray, "command", lambda _: None, 1)
+
+    def collect() -> list[ControllerStatus]:
+        idle_turns = 0
+        while idle_turns < _IDLE_TURNS:
             count = len(statuses)
-            executor.spin_once(timeout_sec=0.1)
-            if len(statuses) > count:
-                heard_at = time.monotonic()
+            executor.spin_once(timeout_sec=0)
+            idle_turns = 0 if len(statuses) > count else idle_turns + 1
+        return statuses
+
+    try:
+        yield collect
     finally:
         executor.shutdown()
         node.destroy_node()
