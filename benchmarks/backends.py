@@ -30,7 +30,11 @@ def generated(model: Model) -> casadi.Function:
 def main() -> None:
     model = fit(arm_data(), "nonlinear")
     episode = arm_data().episodes[0]
-    start, inputs, predictor = episode.outputs[0], episode.inputs[:STEPS], Predictor(model, STEPS)
+    start, inputs, predictor = (
+        episode.outputs[0],
+        episode.inputs[:STEPS],
+        Predictor.of(model, STEPS),
+    )
 
     def with_numba() -> None:
         predictor.advance(start, inputs)

@@ -16,10 +16,12 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # about optional features that are not installed
     import do_mpc
 
+warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # set off by do-mpc
+
 
 def do_mpc_controller(model: Model, problem: Problem) -> Callable[[Array, Array], Array]:
     """The same cost, bounds and IPOPT settings as knmpc, for a model without delays."""
-    o, plant = Objective(model, problem), do_mpc.model.Model("discrete")
+    o, plant = Objective.of(model, problem), do_mpc.model.Model("discrete")
     y = plant.set_variable("_x", "y", len(model.output_names))
     u = plant.set_variable("_u", "u", len(model.input_names))
     r = plant.set_variable("_tvp", "r", len(o.tracked))
@@ -31,7 +33,7 @@ def do_mpc_controller(model: Model, problem: Problem) -> Callable[[Array, Array]
     mpc.set_param(n_horizon=o.horizon, t_step=model.sample_time, nlpsol_opts=options)
     error = casadi.sumsqr((y[o.tracked.tolist()] - r) * o.error_gain[0])
     mpc.set_objective(
-        mterm=error, lterm=error + casadi.dot(o.input_weight, (u / o.input_scale) ** 2)
+        mterm=error, lterm=error + casadi.dot(casadi.DM(o.input_weight), (u / o.input_scale) ** 2)
     )
     mpc.set_rterm(u=o.change_weight / o.input_scale**2)
     mpc.bounds["lower", "_u", "u"], mpc.bounds["upper", "_u", "u"] = o.input_min, o.input_max

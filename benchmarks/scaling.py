@@ -12,6 +12,7 @@ from benchmarks.common import PLANT, arm_data, draw_m, problem
 from koopman_app.tracking import Run, track
 from koopman_id import Model, fit
 from koopman_mpc import Controller, block_m
+from koopman_mpc.planners import rti
 
 
 def timing(run: Run) -> str:
@@ -41,14 +42,14 @@ def profile(model: Model) -> None:
         spent.clear()
 
     clock(controller, "_observe", "observer")
-    clock(planner._predictor, "advance", "two roll-outs")
-    clock(planner._predictor, "differentiate", "Jacobians")
-    clock(planner.qp, "assemble", "QP matrices")
-    clock(planner.qp.solver, "solve", "DAQP")
+    clock(rti, "begin", "roll-out")
+    clock(rti, "linearized_qp", "Jacobians and condensing")
+    clock(planner.solver, "solve", "DAQP")
+    clock(rti, "line_search", "safeguard")
     with Arm(PLANT) as arm:
         whole = track(arm, controller, block_m(), next_step).step_us_median
     parts = {part: 1e6 * np.median([step[part] for step in per_step]) for part in per_step[0]}
-    parts["condensing, checks, Python"] = whole - sum(parts.values())
+    parts["checks and Python"] = whole - sum(parts.values())
     for part, microseconds in parts.items():
         print(f"  {part:28}{microseconds:6.0f} us{microseconds / whole:6.0%}")
 

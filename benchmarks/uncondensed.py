@@ -21,7 +21,7 @@ class Uncondensed:
     """
 
     def __init__(self, model: Model, problem: Problem, tolerance: float = 1e-5) -> None:
-        self.model, self.objective = model, (o := Objective(model, problem))
+        self.model, self.objective = model, (o := Objective.of(model, problem))
         steps, size, m = o.horizon, len(model.A), len(model.input_names)
         self._states = steps * size
         self._weighted = sparse.block_diag(

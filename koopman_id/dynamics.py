@@ -44,23 +44,24 @@ def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slo
     size, count, split = states.shape[1], inputs.shape[1], dynamics.output_size
     lifted = np.empty(functions)
     for k in range(len(inputs)):
-        x, u, after, work = states[k], inputs[k], states[k + 1], slots[min(k, len(slots) - 1)]
+        work = slots[min(k, len(slots) - 1)]
         for i in range(size):
-            work[i] = x[i]
+            work[i] = states[k, i]
         for j in range(count):
-            work[size + j] = u[j]
+            work[size + j] = inputs[k, j]
         run_one(dynamics.operations, work)
         for f in range(functions):
             lifted[f] = work[np.uint64(dynamics.results[f])]
         for i in range(outputs):
-            after[i] = drift[i]
+            total = drift[i]
             for block in range(blocks):
-                gain = _dot(dynamics.weights[block, i], lifted)
-                after[i] += gain * u[block - 1] if block else gain
+                gain = _dot(dynamics.weights, block, i, lifted)
+                total += gain * inputs[k, block - 1] if block else gain
+            states[k + 1, i] = total
         for i in range(outputs, split):
-            after[i] = x[i - outputs]
+            states[k + 1, i] = states[k, i - outputs]
         for i in range(split, size):
-            after[i] = u[i - split] if i < split + count else x[i - count]
+            states[k + 1, i] = inputs[k, i - split] if i < split + count else states[k, i - count]
 
 
 @njit(cache=True, nogil=True)
@@ -81,10 +82,13 @@ def roll_out_many(dynamics: Dynamics, starts: Array, lengths: Indices, inputs: A
 
 
 @njit(cache=True, error_model="numpy", fastmath=REORDER)
-def linearize(dynamics: Dynamics, inputs: Array, slots: Array, jacobians: Array) -> None:
+def linearize(
+    dynamics: Dynamics, by_slot: Array, inputs: Array, slots: Array, jacobians: Array
+) -> None:
     """Write d y+ / d (x, u) at each step of a roll-out into `jacobians` (steps, outputs, x + u).
 
     One reverse sweep over the tape serves all steps and outputs, each pair in a lane of its own.
+    `by_slot` is the weights laid out as (slots, blocks * outputs).
     """
     blocks, outputs, functions = dynamics.weights.shape
     steps, variables = len(inputs), jacobians.shape[2]
@@ -93,12 +97,7 @@ def linearize(dynamics: Dynamics, inputs: Array, slots: Array, jacobians: Array)
         for block in range(blocks):
             for i in range(outputs):
                 mixes[block * outputs + i, k * outputs + i] = inputs[k, block - 1] if block else 1.0
-    seeds = np.dot(dynamics.weights.reshape(-1, functions).T, mixes)
-    adjoints = np.zeros((slots.shape[1], steps * outputs))
-    for f in range(functions):
-        slot = dynamics.results[f]
-        for lane in range(steps * outputs):
-            adjoints[slot, lane] += seeds[f, lane]
+    adjoints = np.dot(by_slot, mixes)
     _sweep_back(dynamics.operations, slots, outputs, adjoints)
 
     lifted = np.empty(functions)
@@ -111,7 +110,7 @@ def linearize(dynamics: Dynamics, inputs: Array, slots: Array, jacobians: Array)
                 lifted[f] = slots[k, np.uint64(dynamics.results[f])]
             for block in range(1, blocks):
                 for i in range(outputs):
-                    by_factor = _dot(dynamics.weights[block, i], lifted)
+                    by_factor = _dot(dynamics.weights, block, i, lifted)
                     jacobians[k, i, variables - blocks + block] += by_factor
 
 
@@ -141,8 +140,8 @@ def _sweep_back(operations: Indices, slots: Array, outputs: int, adjoints: Array
 
 
 @njit(cache=True, fastmath=REORDER, inline="always")
-def _dot(a: Array, b: Array) -> float:
+def _dot(weights: Array, block: int, output: int, lifted: Array) -> float:
     total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
+    for f in range(len(lifted)):
+        total += weights[block, output, f] * lifted[f]
     return total

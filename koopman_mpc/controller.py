@@ -6,6 +6,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from koopman_id.angles import wrap
@@ -13,7 +14,7 @@ from koopman_id.arrays import Array
 from koopman_id.exceptions import ModelError, SettingError
 from koopman_id.model import Model
 from koopman_mpc.estimation import History, Observer
-from koopman_mpc.objective import Objective
+from koopman_mpc.objective import Objective, expand
 from koopman_mpc.planners import PLANNERS, choose_method
 from koopman_mpc.planners.base import Plan
 from koopman_mpc.prediction import Predictor, holding_input
@@ -70,19 +71,20 @@ class Controller:
     ) -> None:
         self.model, self.problem = model, problem or Problem()
         self.method = choose_method(model, method)
-        self._objective = objective = Objective(model, self.problem)
+        self._objective = objective = Objective.of(model, self.problem)
         self._planner = PLANNERS[self.method](model, self.problem, objective)
         observer = self.problem.observer
         observed = observer == "kalman" or (observer == "auto" and self.method == "rti")
         self._estimator = Observer(model, self.problem) if observed else History(model)
         self._training_range = TrainingRange(model)
         self._delay = model.lag + self.problem.delay
-        self._predictor = Predictor(model, max(self._delay, 1))
+        self._predictor = Predictor.of(model, max(self._delay, 1))
         self._angle_columns = np.flatnonzero(
             np.isin(objective.tracked, model.embedding.angle_indices)
         )
 
-        self.tracked = objective.tracked_names
+        self.tracked = self.problem.tracked or model.output_names
+        self._safe_command = _safe_command(model, self.problem, objective)
         steps = self._delay + np.arange(1, objective.horizon + 1)
         self.reference_offsets: Array = steps * model.sample_time * self.problem.preview
         self.input_bounds = np.array([objective.input_min, objective.input_max])
@@ -130,7 +132,7 @@ class Controller:
     def safe_command(self) -> Array:
         """What to send when control stops: the configured constant, or the last command."""
         held = self.problem.safe_mode == "hold"
-        return (self._sent[-1] if held else self._objective.safe_command).copy()
+        return (self._sent[-1] if held else self._safe_command).copy()
 
     def reset(self, last_command: ArrayLike | None = None) -> None:
         """Forget the past: plans, disturbance and delay history.
@@ -140,9 +142,7 @@ class Controller:
                 `safe_mode` "hold", the input that by the model holds the first measurement.
         """
         objective = self._objective
-        last = (
-            objective.safe_command if last_command is None else np.array(last_command, dtype=float)
-        )
+        last = self._safe_command if last_command is None else np.array(last_command, dtype=float)
         if last.shape != objective.idle.shape or not np.isfinite(last).all():
             raise SettingError(f"the last command must be {len(objective.idle)} finite numbers")
         # From the command that acted during the last step to the newest; those between are waiting.
@@ -181,12 +181,13 @@ class Controller:
             state = self._predictor.advance(state, self._sent[1:], drift)
         if len(self._angle_columns):
             reference = self._nearest_turn(reference, state)
-        with np.errstate(all="ignore"):
-            plan = self._planner.plan(state, drift, reference, self._sent[-1])
-            return plan if plan and math.isfinite(plan.outputs.sum() + plan.inputs.sum()) else None
+        plan = self._planner.plan(state, drift, reference, self._sent[-1])
+        return plan if plan and _all_finite(*plan) else None
 
     def _nearest_turn(self, reference: Array, state: Array) -> Array:
         columns, result = self._angle_columns, reference.copy()
+        if not np.isfinite(reference).all():
+            return reference
         present = state[self._objective.tracked[columns]]
         moves = np.diff(reference[:, columns], axis=0, prepend=present[None])
         result[:, columns] = present + np.cumsum(wrap(moves), axis=0)
@@ -220,7 +221,20 @@ class Controller:
         self.reset()
         self._predictor.advance(self._estimator.state, self._sent[:1])
         self._predictor.differentiate(self._sent[:1])
+        _all_finite(self._sent, self._sent)
         self._observe(outputs)
         self._observe(outputs)
         self.step(outputs, outputs[self._objective.tracked])
         self.reset()
+
+
+def _safe_command(model: Model, problem: Problem, objective: Objective) -> Array:
+    command = expand(problem, "safe_command", model.input_names, objective.idle)
+    if np.any((command < objective.input_min) | (command > objective.input_max)):
+        raise SettingError(f"safe_command {list(problem.safe_command)} is beyond the input bounds")
+    return command
+
+
+@njit(cache=True)
+def _all_finite(inputs: Array, outputs: Array) -> bool:
+    return math.isfinite(inputs.sum() + outputs.sum())

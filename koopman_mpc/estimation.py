@@ -8,7 +8,7 @@ from koopman_id.arrays import Array
 from koopman_id.dynamics import REORDER
 from koopman_id.model import Model
 from koopman_mpc.objective import expand
-from koopman_mpc.prediction import Predictor
+from koopman_mpc.prediction import Predictor, advance, differentiate
 from koopman_mpc.problem import Problem
 
 # Standard deviations, as fractions of how far each output moved per step in training.
@@ -77,26 +77,24 @@ class Observer(History):
 
     def __init__(self, model: Model, problem: Problem) -> None:
         super().__init__(model)
-        self._predictor = Predictor(model)
+        self._predictor = Predictor.of(model)
         self._motion = model.scaling.increments.scale
         noise = expand(problem, "sensor_noise", model.output_names, 0.0)
-        self._noise = noise**2 + (LEAST_NOISE * self._motion) ** 2
-        self._model_error = np.maximum(model.residual, LEAST_MODEL_ERROR * self._motion) ** 2
+        model_error = np.maximum(model.residual, LEAST_MODEL_ERROR * self._motion)
         change = np.interp(model.residual / self._motion, (0, 0.1), DRIFT_CHANGE) * self._motion
-        self._change = (problem.disturbance_rate * change) ** 2
+        noise = np.hypot(noise, LEAST_NOISE * self._motion)
+        self._variances = np.array([model_error, problem.disturbance_rate * change, noise]) ** 2
 
     def start(self, outputs: Array, inputs: Array) -> None:
         super().start(outputs, inputs)
         self.drift = np.zeros(len(outputs))
-        noise = np.tile(self._noise, self.model.embedding.delays + 1)
+        noise = np.tile(self._variances[-1], self.model.embedding.delays + 1)
         self.covariance = np.diag(np.r_[noise, (FIRST_DRIFT * self._motion) ** 2])
 
     def update(self, outputs: Array, acted: Array) -> None:
-        measured, inputs = self._continued(outputs), acted[None]
-        self.state[:] = self._predictor.advance(self.state, inputs, self.drift)
         healthy = _filter(
-            self._predictor.differentiate(inputs)[0], measured, self._model_error, self._change,
-            self._noise, self.state, self.drift, self.covariance,
+            self._predictor, self._continued(outputs), acted, self._variances,
+            self.state, self.drift, self.covariance,
         )  # fmt: skip
         if not healthy:
             self.start(outputs, acted)
@@ -109,22 +107,31 @@ class Observer(History):
 
 @njit(cache=True, error_model="numpy", fastmath=REORDER)
 def _filter(
-    jacobian: Array,
+    predictor: Predictor,
     measured: Array,
-    model_error: Array,
-    change: Array,
-    noise: Array,
+    acted: Array,
+    variances: Array,
     state: Array,
     drift: Array,
     covariance: Array,
 ) -> bool:
-    """Advance the covariance of (outputs in the state, drift), then correct the predicted state."""
+    """Advance the state and the covariance of (its outputs, drift), then correct them."""
+    inputs, model_error, change, noise = (
+        acted.reshape(1, -1),
+        variances[0],
+        variances[1],
+        variances[2],
+    )
+    advance(predictor, state, inputs, drift)
+    differentiate(predictor, inputs)
+    for a in range(len(state)):
+        state[a] = predictor.states[1, a]
     n, size = len(measured), len(covariance)
     split = size - n
     transition = np.zeros((size, size))
     for i in range(n):
         for a in range(split):
-            transition[i, a] = jacobian[i, a]
+            transition[i, a] = predictor.jacobians[0, i, a]
         transition[i, split + i] = transition[split + i, split + i] = 1.0
     for a in range(n, split):
         transition[a, a - n] = 1.0

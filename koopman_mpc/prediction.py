@@ -1,48 +1,67 @@
 """The model's compiled roll-out, with the room that it needs."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numba import njit
 
 from koopman_id.arrays import Array
-from koopman_id.dynamics import linearize, roll_out
+from koopman_id.dynamics import Dynamics, linearize, roll_out
 from koopman_id.model import Model
 
 
-class Predictor:
-    """Rolls the model out for up to `steps` steps at a time.
+class Predictor(NamedTuple):
+    """Rolls the model out for a bounded number of steps at a time.
 
     Attributes:
         states: Row 0 is the start of the last roll-out, and the rest its prediction.
-        slots, jacobians: One row per step; see `koopman_id.dynamics`.
+        by_slot, slots, jacobians: See `koopman_id.dynamics`.
     """
 
-    def __init__(self, model: Model, steps: int = 1) -> None:
-        self.dynamics = model.dynamics
-        self.states = np.zeros((steps + 1, model.embedding.size))
-        self.slots = np.tile(self.dynamics.blank, (steps, 1))
-        self.jacobians = np.zeros((steps, len(model.output_names), model.tape.variables))
-        self.no_drift = np.zeros(len(model.output_names))
+    dynamics: Dynamics
+    by_slot: Array
+    states: Array
+    slots: Array
+    jacobians: Array
+
+    @classmethod
+    def of(cls, model: Model, steps: int = 1) -> "Predictor":
+        dynamics = model.dynamics
+        rows = dynamics.weights.reshape(-1, len(dynamics.results))
+        by_slot = np.zeros((len(dynamics.blank), len(rows)))
+        np.add.at(by_slot, dynamics.results, rows.T)
+        states = np.zeros((steps + 1, model.embedding.size))
+        jacobians = np.zeros((steps, len(model.output_names), model.tape.variables))
+        return cls(dynamics, by_slot, states, np.tile(dynamics.blank, (steps, 1)), jacobians)
 
     def advance(self, state: Array, inputs: Array, drift: Array | None = None) -> Array:
         """The state after these rows of inputs. It is overwritten by the next call."""
-        self.states[0] = state
-        roll_out(
-            self.dynamics,
-            inputs,
-            self.no_drift if drift is None else drift,
-            self.states,
-            self.slots,
-        )
+        advance(self, state, inputs, np.zeros(self.jacobians.shape[1]) if drift is None else drift)
         return self.states[len(inputs)]
 
     def differentiate(self, inputs: Array) -> Array:
         """d y+ / d (x, u) at each step of the last roll-out, which had these inputs."""
-        linearize(self.dynamics, inputs, self.slots, self.jacobians)
+        differentiate(self, inputs)
         return self.jacobians[: len(inputs)]
+
+
+@njit(cache=True)
+def advance(predictor: Predictor, state: Array, inputs: Array, drift: Array) -> None:
+    """`Predictor.advance`, for compiled callers."""
+    for i in range(len(state)):
+        predictor.states[0, i] = state[i]
+    roll_out(predictor.dynamics, inputs, drift, predictor.states, predictor.slots)
+
+
+@njit(cache=True)
+def differentiate(predictor: Predictor, inputs: Array) -> None:
+    """`Predictor.differentiate`, for compiled callers."""
+    linearize(predictor.dynamics, predictor.by_slot, inputs, predictor.slots, predictor.jacobians)
 
 
 def holding_input(model: Model, outputs: Array, low: Array, high: Array) -> Array:
     """The input within the bounds that, by the model, comes nearest to keeping these outputs."""
-    predictor, spread = Predictor(model), model.scaling
+    predictor, spread = Predictor.of(model), model.scaling
     embedding, count = model.embedding, len(model.input_names)
     guess = np.clip(spread.inputs.offset, low, high)
     for _ in range(5):  # Gauss-Newton; one step is exact for a bilinear model without delays

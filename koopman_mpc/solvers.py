@@ -1,8 +1,7 @@
 """Dense QP solvers behind one interface."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
@@ -12,8 +11,7 @@ from koopman_id.arrays import Array
 UNBOUNDED = 1e30  # what both solvers take for infinity
 
 
-@dataclass(frozen=True, eq=False)
-class Qp:
+class Qp(NamedTuple):
     """Minimize x' hessian x / 2 + gradient' x with lower <= (x, rows x) <= upper.
 
     The arrays are refilled in place from step to step.

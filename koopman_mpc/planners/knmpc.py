@@ -84,7 +84,8 @@ class Knmpc(Planner):
         self._warm = {f"{key}0": shifted(value).ravel() for key, value in rows.items()}
         inputs = rows["x"][:, :m] * o.input_scale
         self.guess = shifted(inputs)
-        return Plan(inputs, self._offset + rows["x"][:, m : m + n] * o.output_scale)
+        outputs = self._offset + rows["x"][:, m : m + n] * o.output_scale
+        return Plan(np.ascontiguousarray(inputs), np.ascontiguousarray(outputs))
 
     def reset(self, hurried: bool = False) -> None:
         super().reset()

@@ -7,11 +7,12 @@ from koopman_id.arrays import Array, Indices
 from koopman_id.dynamics import REORDER
 from koopman_id.model import Model
 from koopman_id.tape import run_one
-from koopman_mpc.condensed import CondensedQp
+from koopman_mpc.condensed import Condensed, assemble, inputs_of, prepare
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan, Planner
 from koopman_mpc.prediction import Predictor
 from koopman_mpc.problem import Problem
+from koopman_mpc.solvers import SOLVERS
 
 
 class FrozenPlanner(Planner):
@@ -23,8 +24,9 @@ class FrozenPlanner(Planner):
 
     def __init__(self, model: Model, problem: Problem, objective: Objective) -> None:
         super().__init__(model, problem, objective)
-        self.qp = CondensedQp(objective, problem)
-        self._predictor, self._slots = Predictor(model), model.tape.new_slots()
+        self._condensed, qp = prepare(objective)
+        self.solver = SOLVERS[problem.solver](qp, problem.deadline)
+        self._predictor, self._slots = Predictor.of(model), model.tape.new_slots()
         self._lifted = np.zeros(len(model.A))
         self._bilinear, self._assembled = model.kind == "bilinear", False
 
@@ -37,26 +39,33 @@ class FrozenPlanner(Planner):
             self._accumulated = np.cumsum(powers[:-1], axis=0)
         self._responses = np.vstack([*powers[1:], *(impulses if self._bilinear else [])])
         if not self._bilinear:
-            _fill_gain(np.ascontiguousarray(impulses[:, :, 0]).ravel(), self.qp.gain)
+            _fill_gain(np.ascontiguousarray(impulses[:, :, 0]).ravel(), self._condensed.gain)
 
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
-        qp, tape = self.qp, self.model.tape
+        tape, condensed = self.model.tape, self._condensed
         _predict(
-            tape.operations, tape.results, self._slots, state,
-            self._responses, self._lifted, qp.free, qp.gain,
-        )  # fmt: skip
+            tape.operations,
+            tape.results,
+            self._slots,
+            state,
+            self._responses,
+            self._lifted,
+            condensed,
+        )
         if drift is not None:
-            qp.free += self._accumulated @ self._lifted_drift(state, drift, last)
-        best = qp.solve(reference, last, new_gain=self._bilinear or not self._assembled)
-        if best is None:
+            with np.errstate(all="ignore"):
+                condensed.free[:] += self._accumulated @ self._lifted_drift(state, drift, last)
+        new_gain = self._bilinear or not self._assembled
+        if not assemble(self.objective, condensed, self.solver.qp, reference, last, new_gain):
+            return None
+        if (solution := self.solver.solve(new_gain)) is None:
             return None
         self._assembled = True
-        outputs = qp.gain.reshape(-1, len(best)).dot(best).reshape(qp.free.shape) + qp.free
-        return Plan((best * qp.scale).reshape(len(outputs), -1), outputs)
+        return Plan(*_read_out(self.objective, condensed, solution))
 
     def reset(self, hurried: bool = False) -> None:
         super().reset()
-        self.qp.solver.reset()
+        self.solver.reset()
 
     def _lifted_drift(self, state: Array, drift: Array, last: Array) -> Array:
         """What z+ lacks of the lifted, disturbed next state; with it a rest stays a rest."""
@@ -77,7 +86,7 @@ class Kbmpc(FrozenPlanner):
     kinds = ("bilinear",)
 
 
-@njit(cache=True, fastmath=REORDER, nogil=True)
+@njit(cache=True, nogil=True)
 def _predict(
     operations: Indices,
     results: Indices,
@@ -85,20 +94,19 @@ def _predict(
     state: Array,
     responses: Array,
     lifted: Array,
-    free: Array,
-    gain: Array,
+    condensed: Condensed,
 ) -> None:
     for i in range(len(state)):
         slots[i] = state[i]
     run_one(operations, slots)
     for f in range(len(results)):
         lifted[f] = slots[results[f]]
-    response = np.dot(responses, lifted)
+    response, free = np.dot(responses, lifted), condensed.free
     for k in range(free.shape[0]):
         for i in range(free.shape[1]):
             free[k, i] = response[k * free.shape[1] + i]
     if len(response) > free.size:
-        _fill_gain(response[free.size :], gain)
+        _fill_gain(response[free.size :], condensed.gain)
 
 
 @njit(cache=True)
@@ -112,3 +120,15 @@ def _fill_gain(impulses: Array, gain: Array) -> None:
                 value = impulses[(j * steps + age) * outputs + i]
                 for k in range(age, steps):
                     gain[k, i, (k - age) * inputs + j] = value
+
+
+@njit(cache=True, fastmath=REORDER)
+def _read_out(objective: Objective, condensed: Condensed, solution: Array) -> tuple[Array, Array]:
+    outputs, gain = np.empty_like(condensed.free), condensed.gain
+    for k in range(gain.shape[0]):
+        for i in range(gain.shape[1]):
+            total = condensed.free[k, i]
+            for a in range(gain.shape[2]):
+                total += gain[k, i, a] * solution[a]
+            outputs[k, i] = total
+    return inputs_of(objective, solution), outputs

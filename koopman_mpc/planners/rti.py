@@ -1,23 +1,21 @@
 """The real-time iteration: one Gauss-Newton step on the nonlinear problem per sample."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from koopman_id.arrays import Array
 from koopman_id.model import Model
-from koopman_mpc.condensed import CondensedQp
+from koopman_mpc.condensed import prepare
 from koopman_mpc.objective import Objective
-from koopman_mpc.planners import rti_kernels as kernels
 from koopman_mpc.planners.base import Plan, Planner, shifted
+from koopman_mpc.planners.rti_kernels import Task, attempt, begin, line_search, linearized_qp
 from koopman_mpc.prediction import Predictor
 from koopman_mpc.problem import Problem
+from koopman_mpc.solvers import SOLVERS
 
-HALVINGS = 8
 CONVERGED = 1e-14  # relative decrease of the cost
-# Gauss-Newton lacks the curvature that comes with an error; a pull to the last plan stands in.
-DAMPING, DAMPING_OUT_OF_REACH = 1e-4, 0.3
-
 JUMP, JUMP_RATIO = 0.1, 3.0  # of the last step's scaled error, by which a new target is known
 GUESSES, ITERATIONS_PER_START = 32, 4
 SECONDS_PER_START = 0.01  # of the sample time, at a horizon of 10
@@ -41,29 +39,29 @@ class Rti(Planner):
 
     def __init__(self, model: Model, problem: Problem, objective: Objective) -> None:
         super().__init__(model, problem, objective)
-        self.qp = CondensedQp(objective, problem)
-        self._predictor = Predictor(model, objective.horizon)
-        self._outputs = self._predictor.states[1:, : len(model.output_names)]
-        self._misses = np.zeros(objective.horizon)
-        self._last_miss = self._shortfall = 0.0
+        condensed, qp = prepare(objective)
+        self.solver = SOLVERS[problem.solver](qp, problem.deadline)
+        predictor = Predictor.of(model, objective.horizon)
+        self._work = (predictor, objective, condensed)
+        self._outputs = predictor.states[1:, : len(model.output_names)]
+        self._no_drift, self._last_miss = np.zeros(len(model.output_names)), 0.0
         spare = model.sample_time / SECONDS_PER_START * (10 / objective.horizon) ** 2
         self._starts = min(int(spare), MOST_STARTS)
         draws = np.random.default_rng(0).uniform(-2, 2, (GUESSES // 2, len(model.input_names)))
         self._offsets = np.vstack([draws, -draws]) * objective.input_scale
+        # A step calls this only when it explores, and must not stop to compile it then.
+        example = Task(predictor.states[0], self._no_drift, objective.error_gain, objective.idle)
+        attempt(*self._work, example, self._starting_inputs(objective.idle))
 
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
-        self._state, self._drift, self._reference, self._last = state, drift, reference, last
-        inputs, o = self._starting_inputs(last), self.objective
-        self._predictor.advance(state, inputs, drift)
-        self._shortfall = kernels.assess(
-            self._predictor.states, reference, o.tracked, o.error_gain, self.problem.calming,
-            o.change_weight, self._misses, self.qp.change_weight,
-        )  # fmt: skip
-        miss, before = self._misses[-1], self._last_miss
-        self._last_miss = miss
-        if self._starts and miss > max(JUMP, JUMP_RATIO * before):
-            inputs = self._explore(inputs)
-        improved = self._improve(inputs, self.problem.iterations)
+        task = Task(state, self._no_drift if drift is None else drift, reference, last)
+        inputs = self._starting_inputs(last)
+        cost, miss = begin(*self._work, task, inputs, self.problem.calming)
+        jumped, self._last_miss = miss > max(JUMP, JUMP_RATIO * self._last_miss), miss
+        if jumped and self._starts:
+            inputs = self._explore(task, inputs)
+            cost = attempt(*self._work, task, inputs)
+        improved = self._improve(task, inputs, cost, self.problem.iterations)
         if improved is None:
             return None
         self.guess = shifted(improved)
@@ -71,68 +69,28 @@ class Rti(Planner):
 
     def reset(self, hurried: bool = False) -> None:
         super().reset()
-        self.qp.solver.reset()
+        self.solver.reset()
         self._last_miss = math.inf if hurried else 0.0
 
-    def _explore(self, inputs: Array) -> Array:
-        """The best of `inputs` and of some steady guesses, each improved a little; rolled out."""
+    def _explore(self, task: Task, inputs: Array) -> Array:
+        """The best of `inputs` and of some steady guesses, each improved a little."""
+        cost_of = partial(attempt, *self._work, task)
         steady = [
-            self.objective.approach(self._last + offset, self._last) for offset in self._offsets
+            self.objective.approach(task.last + offset, task.last) for offset in self._offsets
         ]
-        found = [inputs]
-        for start in [inputs, *sorted(steady, key=self._try)[: self._starts - 1]]:
-            self._try(start)
-            if (improved := self._improve(start, ITERATIONS_PER_START)) is not None:
-                found.append(improved)
-        best = min(found, key=self._try)
-        self._try(best)
-        return best
+        starts = [inputs, *sorted(steady, key=cost_of)[: self._starts - 1]]
+        found = (self._improve(task, s, cost_of(s), ITERATIONS_PER_START) for s in starts)
+        return min([inputs, *(plan for plan in found if plan is not None)], key=cost_of)
 
-    def _improve(self, inputs: Array, iterations: int) -> Array | None:
+    def _improve(self, task: Task, inputs: Array, cost: float, iterations: int) -> Array | None:
         """Gauss-Newton from inputs that have just been rolled out; so has the result."""
-        cost = self._cost(inputs)
         for _ in range(iterations):
-            target = self._newton_target(inputs)
-            if target is None:
+            if not linearized_qp(*self._work, self.solver.qp, task, inputs):
                 return None
-            for _ in range(HALVINGS):
-                if (new_cost := self._try(target)) <= cost:
-                    break
-                target = (inputs + target) / 2
-            else:
-                self._try(inputs)
-                break
-            inputs, cost, decrease = target, new_cost, cost - new_cost
-            if decrease <= CONVERGED * cost:
+            if (solution := self.solver.solve()) is None:
+                return None
+            before = cost
+            inputs, cost = line_search(*self._work, task, inputs, cost, solution)
+            if before - cost <= CONVERGED * cost:
                 break
         return inputs
-
-    def _newton_target(self, inputs: Array) -> Array | None:
-        """The optimum of the problem linearized along the last roll-out."""
-        qp, predictor, o = self.qp, self._predictor, self.objective
-        kernels.condense(
-            predictor.differentiate(inputs), self.model.embedding.output_size, predictor.states,
-            inputs, o.input_scale, qp.free, qp.gain,
-        )  # fmt: skip
-        if not qp.assemble(self._reference, self._last):
-            return None
-        kernels.damp(
-            predictor.states, self._reference, o.tracked, o.error_gain, DAMPING,
-            DAMPING_OUT_OF_REACH * self._shortfall, inputs, o.input_scale,
-            qp.qp.hessian, qp.qp.gradient,
-        )  # fmt: skip
-        best = qp.solver.solve()
-        return None if best is None else (best[: inputs.size] * qp.scale).reshape(inputs.shape)
-
-    def _try(self, inputs: Array) -> float:
-        """Roll the model out on these inputs and return their cost."""
-        self._predictor.advance(self._state, inputs, self._drift)
-        return self._cost(inputs)
-
-    def _cost(self, inputs: Array) -> float:
-        o = self.objective
-        return kernels.cost(
-            self._predictor.states, inputs, self._reference, self._last, o.tracked, o.error_gain,
-            o.idle, o.input_scale, o.input_weight, self.qp.change_weight,
-            o.bounded, o.output_min, o.output_max, o.violation_gain,
-        )  # fmt: skip

@@ -1,126 +1,155 @@
-"""The compiled loops of the real-time iteration. `states[k + 1]` follows `inputs[k]`."""
+"""The compiled phases of the real-time iteration.
+
+A call from Python costs as much as a roll-out, so each phase is one call.
+"""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
 from numba import njit
 
-from koopman_id.arrays import Array, Indices
+from koopman_id.arrays import Array
 from koopman_id.dynamics import REORDER
+from koopman_mpc.condensed import Condensed, assemble, inputs_of
+from koopman_mpc.objective import Objective
+from koopman_mpc.prediction import Predictor, advance, differentiate
+from koopman_mpc.solvers import Qp
 
+HALVINGS = 8
 FAR = 2.0  # the scaled error at which calming turns from quadratic to linear
+# Gauss-Newton lacks the curvature that comes with an error; a pull to the last plan stands in.
+DAMPING, DAMPING_OUT_OF_REACH = 1e-4, 0.3
 
 
-@njit(cache=True, fastmath=REORDER, nogil=True)
-def condense(
-    jacobians: Array,
-    split: int,
-    states: Array,
+class Task(NamedTuple):
+    """What one plan starts from and aims at; see `Planner.plan`."""
+
+    state: Array
+    drift: Array
+    reference: Array
+    last: Array
+
+
+@njit(cache=True, nogil=True)
+def begin(
+    predictor: Predictor,
+    o: Objective,
+    condensed: Condensed,
+    task: Task,
     inputs: Array,
-    scale: Array,
-    free: Array,
-    gain: Array,
-) -> None:
-    """Chain the Jacobians into Y = free + gain V. The state's first `split` entries are outputs."""
-    steps, n, variables = jacobians.shape
-    m = inputs.shape[1]
-    scaled = (inputs / scale).ravel()
+    calming: float,
+) -> tuple[float, float]:
+    """Roll out, and calm the change weights; returns the cost and the last step's scaled error."""
+    advance(predictor, task.state, inputs, task.drift)
+    nearest = miss = math.inf
+    for k in range(o.horizon):
+        miss = _miss(o, predictor.states, task.reference, k)
+        nearest = min(nearest, miss)
+    for j, usual in enumerate(o.change_weight):
+        condensed.change_weight[j] = usual + calming * nearest**2 / (nearest + FAR)
+    return _cost(o, condensed, predictor.states, task, inputs), miss
+
+
+@njit(cache=True, nogil=True)
+def attempt(
+    predictor: Predictor, o: Objective, condensed: Condensed, task: Task, inputs: Array
+) -> float:
+    """Roll out, and return the cost; infinite if the model diverged."""
+    advance(predictor, task.state, inputs, task.drift)
+    return _cost(o, condensed, predictor.states, task, inputs)
+
+
+@njit(cache=True, nogil=True)
+def linearized_qp(
+    predictor: Predictor, o: Objective, condensed: Condensed, qp: Qp, task: Task, inputs: Array
+) -> bool:
+    """Fill in the QP along the last roll-out; false if a number is not finite."""
+    differentiate(predictor, inputs)
+    _condense(predictor, o.input_scale, inputs, condensed.free, condensed.gain)
+    if not assemble(o, condensed, qp, task.reference, task.last, True):
+        return False
+    m = len(task.last)
+    pull = DAMPING_OUT_OF_REACH * (condensed.change_weight[0] - o.change_weight[0])
+    for k in range(o.horizon - 1, -1, -1):  # an input is pulled by the errors that follow it
+        pull += DAMPING * _miss(o, predictor.states, task.reference, k)
+        for j in range(m):
+            qp.hessian[k * m + j, k * m + j] += pull
+            qp.gradient[k * m + j] -= pull * inputs[k, j] / o.input_scale[j]
+    return True
+
+
+@njit(cache=True, nogil=True)
+def line_search(
+    predictor: Predictor,
+    o: Objective,
+    condensed: Condensed,
+    task: Task,
+    inputs: Array,
+    cost: float,
+    solution: Array,
+) -> tuple[Array, float]:
+    """Halve the way to the QP's solution until the cost falls. The result is left rolled out."""
+    target = inputs_of(o, solution)
+    for _ in range(HALVINGS):
+        new_cost = attempt(predictor, o, condensed, task, target)
+        if new_cost <= cost:
+            return target, new_cost
+        for k in range(len(target)):
+            for j in range(target.shape[1]):
+                target[k, j] = (inputs[k, j] + target[k, j]) / 2
+    return inputs, attempt(predictor, o, condensed, task, inputs)
+
+
+@njit(cache=True, fastmath=REORDER)
+def _condense(predictor: Predictor, scale: Array, inputs: Array, free: Array, gain: Array) -> None:
+    """Chain the Jacobians into Y = free + gain V."""
+    jacobians, split = predictor.jacobians, predictor.dynamics.output_size
+    (steps, n, variables), m = jacobians.shape, len(scale)
+    scaled, row = np.empty(steps * m), np.empty(steps * m)
     for k in range(steps):
+        for j in range(m):
+            scaled[k * m + j] = inputs[k, j] / scale[j]
         for i in range(n):
-            row, jacobian, width = gain[k, i], jacobians[k, i], (k + 1) * m
+            width = (k + 1) * m
             for a in range(width):
                 row[a] = 0.0
             for back in range(min(k, split // n)):  # through the outputs in the state
                 for other in range(n):
-                    factor, source = jacobian[back * n + other], gain[k - 1 - back, other]
+                    factor = jacobians[k, i, back * n + other]
                     for a in range((k - back) * m):
-                        row[a] += factor * source[a]
+                        row[a] += factor * gain[k - 1 - back, other, a]
             for j in range(m):
-                row[k * m + j] += jacobian[variables - m + j] * scale[j]
+                row[k * m + j] += jacobians[k, i, variables - m + j] * scale[j]
                 for back in range(min(k, (variables - m - split) // m)):  # and the past inputs
-                    row[(k - 1 - back) * m + j] += jacobian[split + back * m + j] * scale[j]
+                    row[(k - 1 - back) * m + j] += jacobians[k, i, split + back * m + j] * scale[j]
             forced = 0.0
             for a in range(width):
+                gain[k, i, a] = row[a]
                 forced += row[a] * scaled[a]
-            free[k, i] = states[k + 1, i] - forced
+            free[k, i] = predictor.states[k + 1, i] - forced
 
 
 @njit(cache=True)
-def assess(
-    states: Array,
-    reference: Array,
-    tracked: Indices,
-    error_gain: Array,
-    calming: float,
-    usual_weight: Array,
-    misses: Array,
-    change_weight: Array,
-) -> float:
-    """Fill in each step's scaled error and the calmed change weight; return what calming added."""
-    nearest = math.inf
-    for k in range(len(misses)):
-        misses[k] = _miss(states[k + 1], reference[k], tracked, error_gain[k])
-        nearest = min(nearest, misses[k])
-    shortfall = calming * nearest**2 / (nearest + FAR)
-    for j in range(len(usual_weight)):
-        change_weight[j] = usual_weight[j] + shortfall
-    return shortfall
-
-
-@njit(cache=True)
-def damp(
-    states: Array,
-    reference: Array,
-    tracked: Indices,
-    error_gain: Array,
-    per_error: float,
-    weight: float,
-    inputs: Array,
-    scale: Array,
-    hessian: Array,
-    gradient: Array,
-) -> None:
-    """Pull each input to its present value, by `weight` and `per_error` of the errors after it."""
-    steps, m = inputs.shape
-    for k in range(steps - 1, -1, -1):
-        weight += per_error * _miss(states[k + 1], reference[k], tracked, error_gain[k])
-        for j in range(m):
-            hessian[k * m + j, k * m + j] += weight
-            gradient[k * m + j] -= weight * inputs[k, j] / scale[j]
-
-
-@njit(cache=True)
-def cost(
-    states: Array,
-    inputs: Array,
-    reference: Array,
-    last: Array,
-    tracked: Indices,
-    error_gain: Array,
-    idle: Array,
-    scale: Array,
-    input_weight: Array,
-    change_weight: Array,
-    bounded: Indices,
-    least: Array,
-    most: Array,
-    violation_gain: Array,
-) -> float:
-    """The problem's cost of a roll-out; infinite if it diverged."""
+def _cost(o: Objective, condensed: Condensed, states: Array, task: Task, inputs: Array) -> float:
     total = 0.0
     for k in range(len(inputs)):
-        y, u, before = states[k + 1], inputs[k], inputs[k - 1] if k else last
-        total += _miss(y, reference[k], tracked, error_gain[k]) ** 2
-        for j in range(len(u)):
-            total += input_weight[j] * ((u[j] - idle[j]) / scale[j]) ** 2
-            total += change_weight[j] * ((u[j] - before[j]) / scale[j]) ** 2
-        for b, output in enumerate(bounded):
-            total += (violation_gain[b] * max(0.0, y[output] - most[b], least[b] - y[output])) ** 2
+        total += _miss(o, states, task.reference, k) ** 2
+        for j, scale in enumerate(o.input_scale):
+            u, before = inputs[k, j], inputs[k - 1, j] if k else task.last[j]
+            total += o.input_weight[j] * ((u - o.idle[j]) / scale) ** 2
+            total += condensed.change_weight[j] * ((u - before) / scale) ** 2
+        for b, output in enumerate(o.bounded):
+            y = states[k + 1, output]
+            beyond = max(0.0, y - o.output_max[b], o.output_min[b] - y)
+            total += o.violation_weight * (beyond / o.output_scale[output]) ** 2
     return math.inf if math.isnan(total) else total
 
 
-@njit(cache=True, inline="always")
-def _miss(outputs: Array, reference: Array, tracked: Indices, gain: Array) -> float:
+@njit(cache=True)
+def _miss(o: Objective, states: Array, reference: Array, k: int) -> float:
+    """The scaled error after step k."""
     squares = 0.0
-    for t in range(len(tracked)):
-        squares += (gain[t] * (outputs[tracked[t]] - reference[t])) ** 2
+    for t in range(len(o.tracked)):
+        squares += (o.error_gain[k, t] * (states[k + 1, o.tracked[t]] - reference[k, t])) ** 2
     return math.sqrt(squares)

@@ -78,7 +78,7 @@ def test_a_users_functions_are_evaluated_as_casadi_does():
 @pytest.mark.parametrize("dictionary", DICTIONARIES, ids=str)
 def test_jacobians_match_finite_differences(kind, dictionary):
     model = fit(DATA, kind, dictionary, delays=2, ridge=1e-3)
-    predictor, size = Predictor(model), model.embedding.size
+    predictor, size = Predictor.of(model), model.embedding.size
 
     def following(point):
         return predictor.advance(point[:size], point[None, size:])[:2].copy()

@@ -37,7 +37,7 @@ def situation(model, seed):
 
 
 def planner(method, model, problem):
-    return PLANNERS[method](model, problem, Objective(model, problem))
+    return PLANNERS[method](model, problem, Objective.of(model, problem))
 
 
 @pytest.mark.parametrize(("method", "kind"), [("kmpc", "linear"), ("kbmpc", "bilinear")])
@@ -115,7 +115,7 @@ def test_the_plan_minimizes_the_documented_cost_on_the_true_system():
 
 
 def test_the_size_of_the_qp_does_not_depend_on_the_dictionary():
-    shapes = {planner("kbmpc", fit(DATA, degree=d), PLAIN).qp.qp.hessian.shape for d in (1, 5)}
+    shapes = {planner("kbmpc", fit(DATA, degree=d), PLAIN).solver.qp.hessian.shape for d in (1, 5)}
     assert shapes == {(12, 12)}
 
 
