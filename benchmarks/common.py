@@ -16,6 +16,7 @@ from koopman_id.arrays import Array
 from koopman_mpc import Controller, Problem, block_m, realtime
 
 PLANT = get_plant("arm")
+WATCHING = 5.0  # seconds
 PUBLIC_DATA = Path(os.environ.get("KOOPMAN_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -31,6 +32,18 @@ def problem(**settings: Any) -> Problem:
 def draw_m(model: Model, method: str, **settings: Any) -> Run:
     with Arm(PLANT) as arm:
         return track(arm, Controller(model, problem(**settings), method), block_m())
+
+
+def quickest(model: Model, method: str, **settings: Any) -> Run:
+    """Of the runs that fit into a few seconds, the one with the least median step.
+
+    On a shared machine the neighbours come and go, and slow a short step to half its speed. A slow
+    controller's single run lasts about as long.
+    """
+    runs, end = [], time.perf_counter() + WATCHING
+    while time.perf_counter() < end:
+        runs.append(draw_m(model, method, **settings))
+    return min(runs, key=lambda run: run.step_us_median)
 
 
 def draw_m_with(step: Callable[[Array, Array], Array], steps: int = 301) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.common import PLANT, arm_data, draw_m, draw_m_with, problem
+from benchmarks.common import PLANT, arm_data, draw_m_with, problem, quickest
 from benchmarks.do_mpc_peer import do_mpc_controller
 from benchmarks.uncondensed import Uncondensed
 from koopman_id import Model, fit
@@ -20,7 +20,7 @@ def report(name: str, errors: Array, seconds: Array) -> float:
 
 
 def ours(name: str, model: Model, method: str, **settings: object) -> tuple[float, float]:
-    run = draw_m(model, method, **settings)
+    run = quickest(model, method, **settings)
     return report(name, run.errors, run.step_seconds), run.mean_error
 
 

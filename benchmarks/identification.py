@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pykoop
 
-from benchmarks.common import arm_data, median_seconds
+from arm_sim import collect
+from benchmarks.common import PLANT, arm_data, median_seconds
 from koopman_id import Dataset, fit, write_data
 
 STEPS = 400
@@ -41,11 +42,10 @@ def beside_pykoop(data: Dataset) -> None:
 
     start = np.array([[0, 1 / 3, 0, 2 / 3, 0, 1]])
     inputs = 0.4 * np.sin(np.arange(STEPS + 1)[:, None] * [0.05, 0.08, 0.11])
-    # Both advance the lifted state, which stays where dependent monomials leave no choice.
-    model = fit(data, ridge=0)
+    model = fit(data, ridge=0, relift=True)  # as pykoop does
     runs = (
         lambda: model.simulate(start, inputs[:-1]),
-        lambda: peer.predict_trajectory(start, inputs, relift_state=False, episode_feature=False),
+        lambda: peer.predict_trajectory(start, inputs, episode_feature=False),
     )
     ours, theirs = (median_seconds(run, 5) for run in runs)
     name, gap = f"{STEPS} steps (target: 100)", np.abs(runs[0]() - runs[1]()).max()
@@ -87,7 +87,8 @@ print(next(line for line in open("/proc/self/status") if line.startswith("VmHWM"
 
 
 def main() -> None:
-    beside_pykoop(arm_data())
+    # Noise makes the monomials independent, so that both must find the same solution.
+    beside_pykoop(collect(PLANT, 12_000, noise=5e-3))
     large_fits(arm_data())
 
 

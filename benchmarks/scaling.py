@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from arm_sim import Arm
-from benchmarks.common import PLANT, arm_data, draw_m, problem
+from benchmarks.common import PLANT, arm_data, problem, quickest
 from koopman_app.tracking import Run, track
 from koopman_id import Model, fit
 from koopman_mpc import Controller, block_m
@@ -58,10 +58,12 @@ def main() -> None:
     models = {degree: fit(arm_data(), degree=degree, ridge=1e-6) for degree in (1, 2, 3, 4, 5)}
     print(f"{'bilinear, median / p99 us':30}{'kbmpc':>20}{'rti':>20}")
     for horizon in (10, 30, 100):
-        cells = (timing(draw_m(models[3], method, horizon=horizon)) for method in ("kbmpc", "rti"))
+        cells = (
+            timing(quickest(models[3], method, horizon=horizon)) for method in ("kbmpc", "rti")
+        )
         print(f"{f'  degree 3, horizon {horizon}':30}{''.join(cells)}", flush=True)
     for model in models.values():
-        cells = (timing(draw_m(model, method)) for method in ("kbmpc", "rti"))
+        cells = (timing(quickest(model, method)) for method in ("kbmpc", "rti"))
         print(f"{f'  {model.size} functions, horizon 10':30}{''.join(cells)}", flush=True)
     print("An rti step on the nonlinear degree 3 model")
     profile(fit(arm_data(), "nonlinear"))

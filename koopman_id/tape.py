@@ -78,7 +78,19 @@ class Tape:
             else:
                 raise SettingError(f"a dictionary may use only these operations: {' '.join(NAMES)}")
         table = np.array(operations, dtype=np.int64).reshape(-1, 3)
-        return cls(count, np.array(constants, dtype=float), table, results)
+        return cls(count, np.array(constants, dtype=float), table, results)._in_layers()
+
+    def _in_layers(self) -> "Tape":
+        """The same, ordered so that neighbours do not wait for each other's results."""
+        first = self.slots - len(self.operations)
+        depths = [0] * first
+        for _, a, b in self.operations.tolist():
+            depths.append(1 + max(depths[a], depths[b]))
+        order = np.lexsort((self.operations[:, 0], np.array(depths[first:], dtype=np.int64)))
+        new_slot = np.r_[np.arange(first), first + np.argsort(order)]
+        operations = self.operations[order]
+        operations[:, 1:] = new_slot[operations[:, 1:]]
+        return Tape(self.variables, self.constants, operations, new_slot[self.results])
 
     def expressions(self, variables: "casadi.SX") -> "casadi.SX":
         """The functions of these symbols, as a CasADi column."""

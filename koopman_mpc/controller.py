@@ -108,8 +108,10 @@ class Controller:
             self._observe(outputs)
             plan = self._plan(window)
             status = Status.FAILED if plan is None else Status.OK
-            violation = self._objective.violation(outputs)
             outside = self._training_range.outside(self._estimator.state)
+            if self.problem.bounded_outputs:
+                seen = np.vstack([outputs, plan.outputs]) if plan else outputs
+                violation = self._objective.violation(seen)
             if 0 < self.problem.deadline < perf_counter() - began:
                 plan, status = None, Status.LATE
         else:
@@ -124,7 +126,6 @@ class Controller:
         else:
             wanted, prediction = plan.inputs[0], plan.outputs
             self._spare = plan.inputs[1 : 1 + COASTING_STEPS]
-            violation = max(violation, self._objective.violation(prediction))
         return Step(
             self._send(wanted), status, prediction, violation, outside, perf_counter() - began
         )

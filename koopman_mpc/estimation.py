@@ -7,6 +7,7 @@ from koopman_id.angles import wrap
 from koopman_id.arrays import Array
 from koopman_id.dynamics import REORDER
 from koopman_id.model import Model
+from koopman_mpc.bundle import Bundle, bundle
 from koopman_mpc.objective import expand
 from koopman_mpc.prediction import Predictor, advance, differentiate
 from koopman_mpc.problem import Problem
@@ -77,13 +78,13 @@ class Observer(History):
 
     def __init__(self, model: Model, problem: Problem) -> None:
         super().__init__(model)
-        self._predictor = Predictor.of(model)
         self._motion = model.scaling.increments.scale
         noise = expand(problem, "sensor_noise", model.output_names, 0.0)
         model_error = np.maximum(model.residual, LEAST_MODEL_ERROR * self._motion)
         change = np.interp(model.residual / self._motion, (0, 0.1), DRIFT_CHANGE) * self._motion
         noise = np.hypot(noise, LEAST_NOISE * self._motion)
         self._variances = np.array([model_error, problem.disturbance_rate * change, noise]) ** 2
+        self._work = bundle(Predictor.of(model), self._variances)
 
     def start(self, outputs: Array, inputs: Array) -> None:
         super().start(outputs, inputs)
@@ -92,11 +93,8 @@ class Observer(History):
         self.covariance = np.diag(np.r_[noise, (FIRST_DRIFT * self._motion) ** 2])
 
     def update(self, outputs: Array, acted: Array) -> None:
-        healthy = _filter(
-            self._predictor, self._continued(outputs), acted, self._variances,
-            self.state, self.drift, self.covariance,
-        )  # fmt: skip
-        if not healthy:
+        estimate = self.state, self.drift, self.covariance
+        if not _filter(self._work, self._continued(outputs), acted, *estimate):
             self.start(outputs, acted)
 
     def continue_from(self, other: History) -> None:
@@ -107,15 +105,15 @@ class Observer(History):
 
 @njit(cache=True, error_model="numpy", fastmath=REORDER)
 def _filter(
-    predictor: Predictor,
+    work: Bundle,
     measured: Array,
     acted: Array,
-    variances: Array,
     state: Array,
     drift: Array,
     covariance: Array,
 ) -> bool:
     """Advance the state and the covariance of (its outputs, drift), then correct them."""
+    predictor, variances = work.parts
     inputs, model_error, change, noise = (
         acted.reshape(1, -1),
         variances[0],

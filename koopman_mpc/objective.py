@@ -92,8 +92,6 @@ class Objective(NamedTuple):
 
     def violation(self, outputs: Array) -> float:
         """How far any of these rows of outputs is beyond its bounds."""
-        if len(self.bounded) == 0:
-            return 0.0
         values = outputs[..., self.bounded]
         return max(0.0, (values - self.output_max).max(), (self.output_min - values).max())
 

@@ -14,7 +14,7 @@ UNBOUNDED = 1e30  # what both solvers take for infinity
 class Qp(NamedTuple):
     """Minimize x' hessian x / 2 + gradient' x with lower <= (x, rows x) <= upper.
 
-    The arrays are refilled in place from step to step.
+    The arrays are refilled in place from step to step. The bounds on x itself stay as they are.
     """
 
     hessian: Array
@@ -50,11 +50,11 @@ class Daqp(Solver):
             flag, _ = self._workspace.setup(qp.hessian, qp.gradient, qp.rows, qp.upper, qp.lower)
             if self.time_limit and flag >= 0:
                 self._workspace.settings = {"time_limit": self.time_limit}
-        elif new_matrices:
-            rows = qp.rows if len(qp.rows) else None
-            flag = self._workspace.update(qp.hessian, qp.gradient, rows, qp.upper, qp.lower)
+        elif len(qp.rows):
+            hessian, rows = (qp.hessian, qp.rows) if new_matrices else (None, None)
+            flag = self._workspace.update(hessian, qp.gradient, rows, qp.upper, qp.lower)
         else:
-            flag = self._workspace.update(None, qp.gradient, None, qp.upper, qp.lower)
+            flag = self._workspace.update(qp.hessian if new_matrices else None, qp.gradient)
         if flag >= 0:
             solution, _, flag, _ = self._workspace.solve()
             if flag > 0:

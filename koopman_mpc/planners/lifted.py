@@ -3,11 +3,12 @@
 import numpy as np
 from numba import njit
 
-from koopman_id.arrays import Array, Indices
+from koopman_id.arrays import Array
 from koopman_id.dynamics import REORDER
 from koopman_id.model import Model
 from koopman_id.tape import run_one
-from koopman_mpc.condensed import Condensed, assemble, inputs_of, prepare
+from koopman_mpc.bundle import Bundle, bundle
+from koopman_mpc.condensed import assemble, inputs_of, prepare
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan, Planner
 from koopman_mpc.prediction import Predictor
@@ -26,7 +27,7 @@ class FrozenPlanner(Planner):
         super().__init__(model, problem, objective)
         self._condensed, qp = prepare(objective)
         self.solver = SOLVERS[problem.solver](qp, problem.deadline)
-        self._predictor, self._slots = Predictor.of(model), model.tape.new_slots()
+        self._predictor = Predictor.of(model)
         self._lifted = np.zeros(len(model.A))
         self._bilinear, self._assembled = model.kind == "bilinear", False
 
@@ -37,31 +38,28 @@ class FrozenPlanner(Planner):
             reach = np.vstack(powers[:-1])
             impulses = reach @ model.transition[1:] * objective.input_scale[:, None, None]
             self._accumulated = np.cumsum(powers[:-1], axis=0)
-        self._responses = np.vstack([*powers[1:], *(impulses if self._bilinear else [])])
+        responses = np.vstack([*powers[1:], *(impulses if self._bilinear else [])])
         if not self._bilinear:
             _fill_gain(np.ascontiguousarray(impulses[:, :, 0]).ravel(), self._condensed.gain)
 
+        tape = model.tape
+        lifting = tape.operations, tape.results, tape.new_slots(), self._lifted, responses
+        self._work = bundle(lifting, objective, self._condensed, qp)
+
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
-        tape, condensed = self.model.tape, self._condensed
-        _predict(
-            tape.operations,
-            tape.results,
-            self._slots,
-            state,
-            self._responses,
-            self._lifted,
-            condensed,
-        )
+        _predict(self._work, state)
         if drift is not None:
             with np.errstate(all="ignore"):
-                condensed.free[:] += self._accumulated @ self._lifted_drift(state, drift, last)
+                self._condensed.free[:] += self._accumulated @ self._lifted_drift(
+                    state, drift, last
+                )
         new_gain = self._bilinear or not self._assembled
-        if not assemble(self.objective, condensed, self.solver.qp, reference, last, new_gain):
+        if not _assemble(self._work, reference, last, new_gain):
             return None
         if (solution := self.solver.solve(new_gain)) is None:
             return None
         self._assembled = True
-        return Plan(*_read_out(self.objective, condensed, solution))
+        return Plan(*_read_out(self._work, solution))
 
     def reset(self, hurried: bool = False) -> None:
         super().reset()
@@ -87,15 +85,8 @@ class Kbmpc(FrozenPlanner):
 
 
 @njit(cache=True, nogil=True)
-def _predict(
-    operations: Indices,
-    results: Indices,
-    slots: Array,
-    state: Array,
-    responses: Array,
-    lifted: Array,
-    condensed: Condensed,
-) -> None:
+def _predict(work: Bundle, state: Array) -> None:
+    (operations, results, slots, lifted, responses), _, condensed, _ = work.parts
     for i in range(len(state)):
         slots[i] = state[i]
     run_one(operations, slots)
@@ -122,8 +113,15 @@ def _fill_gain(impulses: Array, gain: Array) -> None:
                     gain[k, i, (k - age) * inputs + j] = value
 
 
+@njit(cache=True, nogil=True)
+def _assemble(work: Bundle, reference: Array, last: Array, new_gain: bool) -> bool:
+    _, objective, condensed, qp = work.parts
+    return assemble(objective, condensed, qp, reference, last, new_gain)
+
+
 @njit(cache=True, fastmath=REORDER)
-def _read_out(objective: Objective, condensed: Condensed, solution: Array) -> tuple[Array, Array]:
+def _read_out(work: Bundle, solution: Array) -> tuple[Array, Array]:
+    _, objective, condensed, _ = work.parts
     outputs, gain = np.empty_like(condensed.free), condensed.gain
     for k in range(gain.shape[0]):
         for i in range(gain.shape[1]):

@@ -7,6 +7,7 @@ import numpy as np
 
 from koopman_id.arrays import Array
 from koopman_id.model import Model
+from koopman_mpc.bundle import bundle
 from koopman_mpc.condensed import prepare
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan, Planner, shifted
@@ -42,7 +43,7 @@ class Rti(Planner):
         condensed, qp = prepare(objective)
         self.solver = SOLVERS[problem.solver](qp, problem.deadline)
         predictor = Predictor.of(model, objective.horizon)
-        self._work = (predictor, objective, condensed)
+        self._work = bundle(predictor, objective, condensed, qp)
         self._outputs = predictor.states[1:, : len(model.output_names)]
         self._no_drift, self._last_miss = np.zeros(len(model.output_names)), 0.0
         spare = model.sample_time / SECONDS_PER_START * (10 / objective.horizon) ** 2
@@ -51,16 +52,16 @@ class Rti(Planner):
         self._offsets = np.vstack([draws, -draws]) * objective.input_scale
         # A step calls this only when it explores, and must not stop to compile it then.
         example = Task(predictor.states[0], self._no_drift, objective.error_gain, objective.idle)
-        attempt(*self._work, example, self._starting_inputs(objective.idle))
+        attempt(self._work, example, self._starting_inputs(objective.idle))
 
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
         task = Task(state, self._no_drift if drift is None else drift, reference, last)
         inputs = self._starting_inputs(last)
-        cost, miss = begin(*self._work, task, inputs, self.problem.calming)
+        cost, miss = begin(self._work, task, inputs, self.problem.calming)
         jumped, self._last_miss = miss > max(JUMP, JUMP_RATIO * self._last_miss), miss
         if jumped and self._starts:
             inputs = self._explore(task, inputs)
-            cost = attempt(*self._work, task, inputs)
+            cost = attempt(self._work, task, inputs)
         improved = self._improve(task, inputs, cost, self.problem.iterations)
         if improved is None:
             return None
@@ -74,7 +75,7 @@ class Rti(Planner):
 
     def _explore(self, task: Task, inputs: Array) -> Array:
         """The best of `inputs` and of some steady guesses, each improved a little."""
-        cost_of = partial(attempt, *self._work, task)
+        cost_of = partial(attempt, self._work, task)
         steady = [
             self.objective.approach(task.last + offset, task.last) for offset in self._offsets
         ]
@@ -85,12 +86,12 @@ class Rti(Planner):
     def _improve(self, task: Task, inputs: Array, cost: float, iterations: int) -> Array | None:
         """Gauss-Newton from inputs that have just been rolled out; so has the result."""
         for _ in range(iterations):
-            if not linearized_qp(*self._work, self.solver.qp, task, inputs):
+            if not linearized_qp(self._work, task, inputs):
                 return None
             if (solution := self.solver.solve()) is None:
                 return None
             before = cost
-            inputs, cost = line_search(*self._work, task, inputs, cost, solution)
+            inputs, cost = line_search(self._work, task, inputs, cost, solution)
             if before - cost <= CONVERGED * cost:
                 break
         return inputs

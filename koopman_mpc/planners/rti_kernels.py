@@ -1,6 +1,6 @@
 """The compiled phases of the real-time iteration.
 
-A call from Python costs as much as a roll-out, so each phase is one call.
+Each is one call from Python. `work` bundles the predictor, objective, prediction and QP.
 """
 
 import math
@@ -11,10 +11,10 @@ from numba import njit
 
 from koopman_id.arrays import Array
 from koopman_id.dynamics import REORDER
+from koopman_mpc.bundle import Bundle
 from koopman_mpc.condensed import Condensed, assemble, inputs_of
 from koopman_mpc.objective import Objective
 from koopman_mpc.prediction import Predictor, advance, differentiate
-from koopman_mpc.solvers import Qp
 
 HALVINGS = 8
 FAR = 2.0  # the scaled error at which calming turns from quadratic to linear
@@ -33,14 +33,13 @@ class Task(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def begin(
-    predictor: Predictor,
-    o: Objective,
-    condensed: Condensed,
+    work: Bundle,
     task: Task,
     inputs: Array,
     calming: float,
 ) -> tuple[float, float]:
     """Roll out, and calm the change weights; returns the cost and the last step's scaled error."""
+    predictor, o, condensed, _ = work.parts
     advance(predictor, task.state, inputs, task.drift)
     nearest = miss = math.inf
     for k in range(o.horizon):
@@ -52,19 +51,17 @@ def begin(
 
 
 @njit(cache=True, nogil=True)
-def attempt(
-    predictor: Predictor, o: Objective, condensed: Condensed, task: Task, inputs: Array
-) -> float:
+def attempt(work: Bundle, task: Task, inputs: Array) -> float:
     """Roll out, and return the cost; infinite if the model diverged."""
+    predictor, o, condensed, _ = work.parts
     advance(predictor, task.state, inputs, task.drift)
     return _cost(o, condensed, predictor.states, task, inputs)
 
 
 @njit(cache=True, nogil=True)
-def linearized_qp(
-    predictor: Predictor, o: Objective, condensed: Condensed, qp: Qp, task: Task, inputs: Array
-) -> bool:
+def linearized_qp(work: Bundle, task: Task, inputs: Array) -> bool:
     """Fill in the QP along the last roll-out; false if a number is not finite."""
+    predictor, o, condensed, qp = work.parts
     differentiate(predictor, inputs)
     _condense(predictor, o.input_scale, inputs, condensed.free, condensed.gain)
     if not assemble(o, condensed, qp, task.reference, task.last, True):
@@ -81,24 +78,22 @@ def linearized_qp(
 
 @njit(cache=True, nogil=True)
 def line_search(
-    predictor: Predictor,
-    o: Objective,
-    condensed: Condensed,
+    work: Bundle,
     task: Task,
     inputs: Array,
     cost: float,
     solution: Array,
 ) -> tuple[Array, float]:
     """Halve the way to the QP's solution until the cost falls. The result is left rolled out."""
-    target = inputs_of(o, solution)
+    target = inputs_of(work.parts[1], solution)
     for _ in range(HALVINGS):
-        new_cost = attempt(predictor, o, condensed, task, target)
+        new_cost = attempt(work, task, target)
         if new_cost <= cost:
             return target, new_cost
         for k in range(len(target)):
             for j in range(target.shape[1]):
                 target[k, j] = (inputs[k, j] + target[k, j]) / 2
-    return inputs, attempt(predictor, o, condensed, task, inputs)
+    return inputs, attempt(work, task, inputs)
 
 
 @njit(cache=True, fastmath=REORDER)
