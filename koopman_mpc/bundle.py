@@ -4,10 +4,12 @@ Numba unpacks every array of every argument on each call, which for a controller
 takes as long as a roll-out. A bundle is unpacked once. It shares the arrays' memory.
 """
 
+from types import SimpleNamespace
 from typing import Any
 
 from numba import njit, types
 from numba.experimental import structref
+from numba.extending import is_jitted
 
 
 @structref.register
@@ -24,6 +26,11 @@ class Bundle(structref.StructRefProxy):
 structref.define_proxy(Bundle, _BundleType, ["parts"])
 
 
+def bundle(*parts: Any) -> Any:
+    """A `Bundle` or, under NUMBA_DISABLE_JIT, a plain object that serves as one."""
+    return _bundle(parts) if is_jitted(_bundle) else SimpleNamespace(parts=parts)
+
+
 @njit(cache=True)
-def bundle(*parts: Any) -> Bundle:
+def _bundle(parts: tuple[Any, ...]) -> Bundle:
     return Bundle(parts)
