@@ -2,9 +2,11 @@
 
 import os
 import random
+import re
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from koopman_id.exceptions import KoopmanError
 
@@ -40,12 +42,19 @@ def private_domain() -> Iterator[int]:
 
 def _claim_domain(claim: socket.socket) -> int:
     """Bind `claim` to the last port of a quiet domain: a lock that ends with its process."""
-    for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
+    shuffled = random.SystemRandom().sample(_DOMAINS, len(_DOMAINS))
+    for domain in sorted(shuffled, key=_littered_domains().__contains__):
         first_port = 7400 + 250 * domain  # the port mapping of the RTPS standard
         ours = str(domain) == os.environ.get("ROS_DOMAIN_ID")
         if not ours and _is_quiet(first_port) and _binds(claim, first_port + 249):
             return domain
     raise KoopmanError("every ROS domain of this machine is in use; stop some nodes")
+
+
+def _littered_domains() -> set[int]:
+    """Where a killed process left Fast DDS's shared-memory ports, which can swallow messages."""
+    ports = (re.search(r"port(\d+)", path.name) for path in Path("/dev/shm").glob("fast*_port*"))
+    return {(int(port[1]) - 7400) // 250 for port in ports if port}
 
 
 def _is_quiet(first_port: int) -> bool:

@@ -24,7 +24,7 @@ from koopman_app.graph.stage import run_stage
 from koopman_id.readers import read_table
 from koopman_mpc import block_m
 
-_LONGEST_RUN = 300.0  # Seconds; a run that takes a few is stuck by then.
+_LONGEST_RUN = 150.0  # Seconds; a run that takes a few is stuck by then.
 _LISTENER = "demo"
 _IDLE_TURNS = 5  # A turn may go to the command, or to the executor's own business.
 

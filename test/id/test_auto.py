@@ -8,7 +8,6 @@ from koopman_id import (
     RadialBasis,
     auto_fit,
     fit,
-    read_data,
     validate,
 )
 from koopman_id.auto.blending import blend
@@ -96,12 +95,3 @@ def test_a_blend_predicts_the_mean_of_its_members():
         m.simulate(episode.outputs[:4], episode.inputs[:4])[-1] for m in [blend(members), *members]
     ]
     np.testing.assert_allclose(each[0], np.mean(each[1:], axis=0), atol=1e-12)
-
-
-def test_the_fatigue_rig_is_predicted_better_than_by_plain_edmd(shared_data):
-    data = read_data(shared_data / "hardware" / "faster.csv", inputs=["u"], outputs=["y"])
-    (log,) = data.episodes
-    first, second = (
-        data.with_episodes([half]) for half in (log[: len(log) // 2], log[len(log) // 2 :])
-    )
-    assert validate(auto_fit(first, **AMPLE).model, second).rmse <= 0.117

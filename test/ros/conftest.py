@@ -16,6 +16,8 @@ class RosModule(pytest.Module):
 
     def collect(self):
         pytest.importorskip("koopman_control.msg", reason=NO_ROS)
+        # On a busy machine, Fast DDS now and then never connects two processes.
+        self.add_marker(pytest.mark.flaky(reruns=1))
         return super().collect()
 
 

@@ -122,8 +122,10 @@ def test_a_crowded_topic_at_500_hz_is_answered_at_the_sample_time(graph, tmp_pat
         rig.position, rig.offset = np.array([k / 10, 0.0]), k * 10**9
         rig.measure()
     rig.controller.send(signal.SIGCONT)
+    rig.edit = lambda message: setattr(message, "position", [0.0, 0.5])
+    rig.timer.reset()  # The topic is best effort, so the last of those may have been lost.
     rig.status(lambda status: status.measurement[0] == 0.5)
-    assert sum(status.measurement[1] == 0 for status in rig.statuses) < 5
+    assert sum(s.measurement[1] == 0 and s.measurement[0] < 0.5 for s in rig.statuses) < 4
 
 
 def test_a_rejected_reference_leaves_the_present_one_running(graph, tmp_path):
