@@ -22,6 +22,7 @@ from koopman_id.nodes.parameters import overrides
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _STARTUP_GRACE = 2.0  # Seconds that a signal waits for a node which is still being built.
+_EXIT_GRACE = 15  # Seconds for the end of the process; as long as launch allows before it kills.
 
 _stopping = threading.Event()
 _spinning = threading.Event()
@@ -46,6 +47,7 @@ def run(node_class: type[Node]) -> NoReturn:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     finally:
+        _limit_the_exit()
         # Python restores the default handlers as it exits, and a second Ctrl-C would then kill it.
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
@@ -78,9 +80,16 @@ def _spin(node: Node) -> None:
         while not _stopping.is_set():
             executor.spin_once()
     finally:
+        _limit_the_exit()
         _on_stop.clear()
         executor.shutdown(timeout_sec=0)  # Left to the garbage collector, it may print an error.
         node.destroy_node()
+
+
+def _limit_the_exit() -> None:
+    """Shutting ROS down can hang, and launch would wait for ever. This needs no Python to act."""
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_EXIT_GRACE)
 
 
 def _warn_of_typos(node: Node) -> None:

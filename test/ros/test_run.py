@@ -1,0 +1,24 @@
+import signal
+import sys
+
+NODE_THAT_HANGS = """
+import ctypes
+from rclpy.node import Node
+from koopman_id.nodes import run
+
+class Hanging(Node):
+    def __init__(self):
+        super().__init__("hanging")
+        self.create_timer(0.01, exit)
+
+    def destroy_node(self):
+        ctypes.PyDLL(None).pause()  # Keeps the interpreter's lock, as rclpy does.
+
+run._EXIT_GRACE = 1
+run.run(Hanging)
+"""
+
+
+def test_a_node_that_hangs_while_it_shuts_down_still_ends(graph):
+    node = graph.run("hanging", sys.executable, "-c", NODE_THAT_HANGS)
+    assert graph.wait_for_exit(node) == -signal.SIGALRM
