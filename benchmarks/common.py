@@ -5,19 +5,26 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arm_sim import Arm, collect, get_plant
-from koopman_app.tracking import Run, arm_problem, track
+from koopman_app.tracking import arm_problem, track
 from koopman_id import Dataset, Model
 from koopman_id.arrays import Array
 from koopman_mpc import Controller, Problem, block_m, realtime
 
 PLANT = get_plant("arm")
-WATCHING = 5.0  # seconds
+ROUNDS = 7
 PUBLIC_DATA = Path(os.environ.get("KOOPMAN_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+class Lap(NamedTuple):
+    """The error and the duration of every step along the block M."""
+
+    errors: Array
+    seconds: Array
 
 
 @cache
@@ -29,25 +36,23 @@ def problem(**settings: Any) -> Problem:
     return arm_problem(PLANT, block_m(), **settings)
 
 
-def draw_m(model: Model, method: str, **settings: Any) -> Run:
+def draw_m(model: Model, method: str, **settings: Any) -> Lap:
     with Arm(PLANT) as arm:
-        return track(arm, Controller(model, problem(**settings), method), block_m())
+        run = track(arm, Controller(model, problem(**settings), method), block_m())
+    return Lap(run.errors, run.step_seconds)
 
 
-def quickest(model: Model, method: str, **settings: Any) -> Run:
-    """Of the runs that fit into a few seconds, the one with the least median step.
+def in_turns(contenders: dict[str, Callable[[], Lap]]) -> dict[str, Lap]:
+    """Each contender's errors and step times, with a row for each round.
 
-    On a shared machine the neighbours come and go, and slow a short step to half its speed. A slow
-    controller's single run lasts about as long.
+    On a shared machine the neighbours come and go, so all take turns through the same minutes.
     """
-    runs, end = [], time.perf_counter() + WATCHING
-    while time.perf_counter() < end:
-        runs.append(draw_m(model, method, **settings))
-    return min(runs, key=lambda run: run.step_us_median)
+    rounds = [{name: run() for name, run in contenders.items()} for _ in range(ROUNDS)]
+    return {name: Lap(*np.stack([laps[name] for laps in rounds], axis=1)) for name in contenders}
 
 
-def draw_m_with(step: Callable[[Array, Array], Array], steps: int = 301) -> tuple[Array, Array]:
-    """The errors and step seconds of any function from (measurement, reference) to a command."""
+def draw_m_with(step: Callable[[Array, Array], Array], steps: int = 301) -> Lap:
+    """With any function from (measurement, reference) to a command."""
     reference, ahead = block_m(), PLANT.sample_time * np.arange(1, problem().horizon + 1)
     errors, seconds = [], []
     with Arm(PLANT) as arm, realtime():
@@ -58,7 +63,7 @@ def draw_m_with(step: Callable[[Array, Array], Array], steps: int = 301) -> tupl
             command = step(outputs, window)
             seconds.append(time.perf_counter() - began)
             arm.step(command)
-    return np.array(errors), np.array(seconds)
+    return Lap(np.array(errors), np.array(seconds))
 
 
 def median_seconds(work: Callable[[], object], repeats: int) -> float:

@@ -3,20 +3,22 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from arm_sim import Arm
-from benchmarks.common import PLANT, arm_data, problem, quickest
-from koopman_app.tracking import Run, track
+from benchmarks.common import PLANT, Lap, arm_data, draw_m, in_turns, problem
+from koopman_app.tracking import track
 from koopman_id import Model, fit
 from koopman_mpc import Controller, block_m
 from koopman_mpc.planners import rti
 
 
-def timing(run: Run) -> str:
-    return f"{run.step_us_median:,.0f} / {run.step_us_p99:,.0f}".rjust(20)
+def timing(lap: Lap) -> str:
+    median, high = 1e6 * np.percentile(lap.seconds, [50, 99])
+    return f"{median:,.0f} / {high:,.0f}".rjust(20)
 
 
 def profile(model: Model) -> None:
@@ -56,15 +58,12 @@ def profile(model: Model) -> None:
 
 def main() -> None:
     models = {degree: fit(arm_data(), degree=degree, ridge=1e-6) for degree in (1, 2, 3, 4, 5)}
+    cases = [(models[3], horizon) for horizon in (30, 100)] + [(m, 10) for m in models.values()]
     print(f"{'bilinear, median / p99 us':30}{'kbmpc':>20}{'rti':>20}")
-    for horizon in (10, 30, 100):
-        cells = (
-            timing(quickest(models[3], method, horizon=horizon)) for method in ("kbmpc", "rti")
-        )
-        print(f"{f'  degree 3, horizon {horizon}':30}{''.join(cells)}", flush=True)
-    for model in models.values():
-        cells = (timing(quickest(model, method)) for method in ("kbmpc", "rti"))
-        print(f"{f'  {model.size} functions, horizon 10':30}{''.join(cells)}", flush=True)
+    for model, horizon in cases:
+        laps = in_turns({m: partial(draw_m, model, m, horizon=horizon) for m in ("kbmpc", "rti")})
+        label = f"  {model.size} functions, horizon {horizon}"
+        print(f"{label:30}{''.join(map(timing, laps.values()))}", flush=True)
     print("An rti step on the nonlinear degree 3 model")
     profile(fit(arm_data(), "nonlinear"))
 
