@@ -108,6 +108,12 @@ def _harmonics(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
         yield from (Monomials(1) * Trigonometric(order) for order in (1, 2, 4))
 
 
+def _friction(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
+    """The same at every position, so it cannot learn a repeated path by heart."""
+    if embedding.delays:
+        yield from (Monomials(1) + Clamped(Powers(degree, "velocities")) for degree in (5, 9))
+
+
 def _polynomials_of_motion(kind: str, embedding: Embedding) -> Iterator[Dictionary]:
     if embedding.delays:
         yield from (Clamped(Monomials(degree, _motion(kind, embedding))) for degree in DEGREES)
@@ -144,6 +150,7 @@ _FAMILIES = (
     _plain_bilinear,
     _harmonics,
     _distorted_inputs,
+    _friction,
     _polynomials_of_motion,
     _bumps,
     _waves,
