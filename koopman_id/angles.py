@@ -1,11 +1,13 @@
 """Outputs that are angles, where a full turn changes nothing."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from koopman_id.arrays import Array
 from koopman_id.episodes import Dataset
+from koopman_id.exceptions import DataError
 
 TURN = 2 * math.pi
 
@@ -25,3 +27,16 @@ def find_angles(data: Dataset) -> tuple[str, ...]:
     smooth = np.abs(wrap(steps)).max(axis=0) < 0.25 * TURN
     wraps = jumps & smooth & (spans < 1.001 * TURN)
     return tuple(name for name, found in zip(data.output_names, wraps, strict=True) if found)
+
+
+def check_radians(data: Dataset, angles: Sequence[str]) -> None:
+    """Raise for an angle in degrees or counts, whose errors would all wrap to nearly nothing."""
+    for name in angles:
+        column = data.output_names.index(name)
+        steps = np.concatenate([np.diff(episode.outputs[:, column]) for episode in data.episodes])
+        unclear = np.abs(wrap(steps)) > 0.4 * TURN
+        if np.any(np.abs(steps) > 2 * TURN) or unclear.sum() > len(steps) / 100:
+            raise DataError(
+                f"the angle {name!r} moves by up to {np.abs(steps).max():.4g} in one sample; "
+                "an angle must be in radians, and move by less than half a turn"
+            )

@@ -44,9 +44,11 @@ class Basis:
         self.rows = Rows(data, embedding)
         self.starts = self.rows.starts()
         if len(self.starts) < 2:
+            cure = " or lower the delays and the lag" if embedding.history else ""
             raise DataError(
-                f"too little data: a snapshot needs {embedding.history + 2} rows of one episode, "
-                f"and the longest has {max(map(len, data.episodes))}; log more or use fewer delays"
+                f"too little data: a fit needs two snapshots of {embedding.history + 2} rows each, "
+                f"and the longest episode has {max(map(len, data.episodes))} rows of "
+                f"{len(data.output_names)} outputs; log more{cure}"
             )
         self._check_size(embedding.size)
         self.scaling = Scaling.of(self.rows)

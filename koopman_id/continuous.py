@@ -54,12 +54,16 @@ class ContinuousModel:
         return f"<ContinuousModel: {self.model.describe()}, {len(self.generator)} independent>"
 
     def simulate(
-        self, initial_outputs: ArrayLike, inputs: ArrayLike, step: float | None = None
+        self,
+        initial_outputs: ArrayLike,
+        inputs: ArrayLike,
+        step: float | None = None,
+        earlier_input: ArrayLike | None = None,
     ) -> Array:
         """The outputs every `step` seconds (by default the sample time), one row more than inputs.
 
-        `inputs[k]` is held for one step, and acts after the model's lag. A run that diverges ends
-        in NaN.
+        `inputs[k]` is held for one step, and acts after the model's lag. Until then
+        `earlier_input` acts, by default `inputs[0]`. A run that diverges ends in NaN.
         """
         model = self.model
         step = model.sample_time if step is None else step
@@ -67,7 +71,10 @@ class ContinuousModel:
             raise SettingError(f"the step must be positive seconds, not {step}")
         y = as_rows(initial_outputs, len(model.output_names), "outputs")
         u = as_rows(inputs, len(model.input_names), "inputs")
-        if len(y) != 1 or not (np.isfinite(y).all() and np.isfinite(u).all()):
+        earlier = (
+            u[0] if earlier_input is None else as_rows(earlier_input, u.shape[1], "inputs")[-1]
+        )
+        if len(y) != 1 or not all(np.isfinite(values).all() for values in (y, u, earlier)):
             raise DataError("give one row of initial outputs, and only finite numbers")
 
         # After a dead time, the input may change partway through a step.
@@ -80,7 +87,7 @@ class ContinuousModel:
         with np.errstate(all="ignore"):
             for k in range(len(u)):
                 for back, seconds in pieces:
-                    state = advance(state, u[max(k - back, 0)], seconds)
+                    state = advance(state, u[k - back] if k >= back else earlier, seconds)
                     if not np.isfinite(state).all():
                         return outputs
                 outputs[k + 1] = state if nonlinear else self.C @ state

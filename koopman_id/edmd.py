@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 
 from koopman_id import regression
-from koopman_id.angles import find_angles
+from koopman_id.angles import check_radians, find_angles
 from koopman_id.basis import Basis
 from koopman_id.dictionaries import Dictionary, Monomials
+from koopman_id.dictionaries.parsing import parse_dictionary
 from koopman_id.embedding import Embedding
 from koopman_id.episodes import Dataset
-from koopman_id.exceptions import SettingError
+from koopman_id.exceptions import DataError, SettingError
 from koopman_id.model import Model
 from koopman_id.refinement import Refinement
 
@@ -19,7 +20,7 @@ DEFAULT_RIDGE = 1e-7
 def fit(
     data: Dataset,
     kind: str = "bilinear",
-    dictionary: Dictionary | None = None,
+    dictionary: Dictionary | str | None = None,
     *,
     degree: int = 3,
     delays: int = 0,
@@ -36,10 +37,10 @@ def fit(
 
     Args:
         kind: "linear", "bilinear" or "nonlinear".
-        dictionary: The observables; by default `Monomials(degree)`.
+        dictionary: The observables, or their recipe as text; by default `Monomials(degree)`.
         delays: How many past outputs the state holds.
         input_delays: How many past inputs it holds; by default as many.
-        angles: The outputs that wrap at a full turn; by default those seen to do so.
+        angles: The outputs that wrap at 2 pi; by default those seen to do so.
         ridge: The penalty on scaled coefficients. 0 is the paper's plain least squares.
         sparsity: Drop terms that make up less than this fraction of an increment.
         prune: Remove observables that depend linearly on earlier ones in this data.
@@ -51,6 +52,10 @@ def fit(
     for name, value in {"ridge": ridge, "sparsity": sparsity, "refine": refine}.items():
         if not 0 <= value < math.inf:
             raise SettingError(f"the {name} must be zero or more, not {value}")
+    if isinstance(dictionary, str):
+        dictionary = parse_dictionary(dictionary)
+    elif not isinstance(dictionary, Dictionary | None):
+        raise SettingError(f"{dictionary!r} is not a dictionary; for monomials, give degree=")
     embedding = embed(data, delays, delays if input_delays is None else input_delays, angles)
     basis = Basis(data, kind, dictionary or Monomials(degree), embedding, normalize, prune)
     moments = basis.moments(basis.starts, outputs_only=refine > 0)
@@ -64,5 +69,10 @@ def fit(
 
 def embed(data: Dataset, delays: int, input_delays: int, angles: Sequence[str] | None) -> Embedding:
     """The state to use for this data."""
+    if not isinstance(data, Dataset):
+        raise DataError("the data must be a Dataset, from read_data or Dataset.from_arrays")
     wrapping = find_angles(data) if angles is None else tuple(angles)
-    return Embedding(data.output_names, data.input_names, delays, input_delays, data.lag, wrapping)
+    names = data.output_names, data.input_names
+    embedding = Embedding(*names, delays, input_delays, data.lag, wrapping)
+    check_radians(data, wrapping)
+    return embedding

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from koopman_id.arrays import Array
 from koopman_id.episodes import Episode
 from koopman_id.exceptions import DataError
 from koopman_id.lag_regression import Gains, Windows
@@ -20,6 +21,8 @@ _SHARP = 80.0  # How many times more the input at the lag must explain than all 
 _NEGLIGIBLE = 0.04  # This part of a residual may be explained by chance or by curvature.
 _OFFSET_SHARE = 0.12  # The part of the residual that an input from the future must explain.
 _WITNESSES = 5  # The rows that it must rest on.
+_SHIFTS = (14, 28, 42)  # Samples by which the windows move back to find a long dead time.
+_FAR_BETTER = 2.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ def estimate_lag(episodes: Sequence[Episode]) -> LagEstimate:
     if windows is None:
         return LagEstimate(None, "too few samples vary")
     gains = windows.gains()
+    if long_delay := _long_dead_time(episodes, windows, gains):
+        return long_delay
     offset, delay = _offset(windows, gains), _dead_time(windows, gains)
     if offset is None or (offset.doubt and delay.samples and not delay.doubt):
         return delay
@@ -147,6 +152,34 @@ def _is_random(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
     through_feedback = gains.share(lag)[output] * memory / max(1 - memory, 1e-9)
     surprise = windows.predictability(lag).max()
     return bool(memory > 0.4 and surprise < min(_NEGLIGIBLE, through_feedback / 4))
+
+
+def _long_dead_time(episodes: Sequence[Episode], near: Windows, gains: Gains) -> LagEstimate | None:
+    """One beyond the reach of the windows: inputs that much older must explain far more."""
+    nearest = _dead_time(near, gains).samples or 0
+    for shift in _SHIFTS:
+        older = [
+            replace(episode[shift:], inputs=episode.inputs[:-shift])
+            for episode in episodes
+            if len(episode) > 4 * shift
+        ]
+        far = windows_of(older) if 2 * sum(map(len, older)) > sum(map(len, episodes)) else None
+        if far is None or far.lags != near.lags or far.steps.shape[1] != near.steps.shape[1]:
+            return None
+        far_gains = far.gains()
+        at_the_edge = shift < nearest > near.lags[-1] - 2
+        if at_the_edge or any(
+            _FAR_BETTER * _unexplained(far, far_gains) < _unexplained(near, gains)
+        ):
+            found = _dead_time(far, far_gains)
+            if found.samples and found.samples <= _SHIFTS[0]:
+                return replace(found, samples=shift + found.samples)
+    return None
+
+
+def _unexplained(windows: Windows, gains: Gains) -> Array:
+    """The share of each output's steps that the past leaves, with the inputs up to the present."""
+    return gains.left[0] / gains.freedom[0] / np.maximum(windows.steps.var(axis=0), 1e-300)
 
 
 def _dead_time(windows: Windows, gains: Gains) -> LagEstimate:

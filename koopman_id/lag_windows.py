@@ -10,7 +10,7 @@ from koopman_id.episodes import Episode
 from koopman_id.lag_regression import Windows
 
 _AHEAD = 4  # Rows; an offset of up to one fewer is found.
-_BEHIND = 18  # Rows; a dead time of up to two fewer is found.
+_BEHIND = 18  # Rows; one set of windows finds a dead time of up to two fewer.
 _EPISODES = 600
 _EPISODE_ROWS = 100_000
 _ROWS = 6000

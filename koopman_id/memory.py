@@ -16,7 +16,7 @@ def check_fits_in_memory(basis_size: int, description: str) -> None:
         raise SettingError(
             f"{description} has up to {basis_size:,} basis functions and needs "
             f"{needed // 10**9 + 1:,} GB, but a fit may use {usable / 1e9:.1f} GB here; "
-            "lower the degree, the delays, or the number of outputs"
+            "lower the degree or size, the delays, or the number of outputs"
         )
 
 

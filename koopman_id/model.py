@@ -113,11 +113,14 @@ class Model:
         points = np.concatenate([x, u], axis=-1).reshape(-1, self.tape.variables)
         return self.tape(points.T).T.reshape(*x.shape[:-1], -1)
 
-    def simulate(self, initial_outputs: ArrayLike, inputs: ArrayLike) -> Array:
+    def simulate(
+        self, initial_outputs: ArrayLike, inputs: ArrayLike, earlier_input: ArrayLike | None = None
+    ) -> Array:
         """A free run, one row longer than `inputs`; `inputs[k]` is held from row k to row k + 1.
 
         `initial_outputs` is the first row or, to give a model with delays its past, the first few.
-        Before them the system is taken to have been at rest. A run that diverges ends in NaN.
+        Before them the outputs stood still, and the input was `earlier_input`: by default
+        `inputs[0]`, so give it for a step response. A run that diverges ends in NaN.
         """
         n, m = len(self.output_names), len(self.input_names)
         y, u = as_rows(initial_outputs, n, "outputs"), as_rows(inputs, m, "inputs")
@@ -126,6 +129,8 @@ class Model:
         padding = self.embedding.history
         known = np.pad(y, ((padding, len(u) + 1 - len(y)), (0, 0)), mode="edge")
         held = np.pad(u, ((padding, 1), (0, 0)), mode="edge")
+        if earlier_input is not None:
+            held[:padding] = as_rows(earlier_input, m, "inputs")[-1]
         rows = Rows(Dataset.from_arrays(known, held, self.sample_time), self.embedding)
         run = Runs(np.array([padding + len(y) - 1]), np.array([len(u) + 1 - len(y)]))
         return np.vstack([y, self.free_runs(rows, run)])

@@ -1,20 +1,18 @@
 """Whether a fit can be trusted, in a few lines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from koopman_id.data_quality import suspect_outputs, weak_inputs
 from koopman_id.embedding import Rows
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import DataError
-from koopman_id.holdout import FOLDS, MOST_SNAPSHOTS, Errors, HoldOut
+from koopman_id.holdout import FOLDS, Errors, HoldOut
 from koopman_id.model import Model
 from koopman_id.validation import validate
 from koopman_id.wording import counted
-
-FEWEST_CHANGES = 10
-LEAST_OWN_PART = 0.03  # of an input's spread, left once the other signals have explained theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +26,7 @@ class Verdict:
         bounded: Whether every free run, held out or over the training data, stayed bounded.
         unstable_plant: Whether the plant itself diverges without its feedback.
         weak_inputs: For each input that was too poorly excited, what is wrong with it.
+        doubts: Other reasons to distrust the model, a sentence each.
     """
 
     horizons: tuple[int, ...]
@@ -36,6 +35,7 @@ class Verdict:
     bounded: bool
     unstable_plant: bool
     weak_inputs: dict[str, str]
+    doubts: tuple[str, ...]
 
     @classmethod
     def of(
@@ -45,6 +45,7 @@ class Verdict:
         errors: Errors,
         trivial: Errors,
         unstable_plant: bool = False,
+        doubts: Sequence[str] = (),
     ) -> "Verdict":
         return cls(
             holdout.horizons,
@@ -53,6 +54,7 @@ class Verdict:
             not (errors.diverged.any() or validate(model, holdout.data).diverged),
             unstable_plant,
             weak_inputs(holdout.data),
+            (*_doubts(model, holdout.data), *doubts),
         )
 
     def __str__(self) -> str:
@@ -79,13 +81,17 @@ class Verdict:
             lines = [
                 "The free run DIVERGES. Unless the plant is unstable, distrust it: try --auto."
             ]
-        if self.horizons and np.all(np.greater_equal(self.errors, self.trivial_errors)):
+        better = np.flatnonzero(np.less(self.errors, self.trivial_errors))
+        if self.horizons and len(better) == 0:
             lines.append("The model predicts no better than the trivial predictor.")
+        elif self.bounded and self.horizons and better[-1] < len(self.horizons) - 1:
+            reach = counted(self.horizons[better[-1]], "step")
+            lines.append(f"Beyond {reach} the model predicts no better than the trivial predictor.")
         weak = [
             f"The input {name} is poorly excited: it {why}."
             for name, why in self.weak_inputs.items()
         ]
-        return lines + (weak or ["Every input is well excited."])
+        return [*lines, *(weak or ["Every input is well excited."]), *self.doubts]
 
 
 def judge(model: Model, data: Dataset, refit: Callable[[Dataset], Model]) -> Verdict:
@@ -93,7 +99,8 @@ def judge(model: Model, data: Dataset, refit: Callable[[Dataset], Model]) -> Ver
     try:
         holdout = HoldOut(data, model.embedding.history)
     except DataError:
-        return Verdict((), (), (), not validate(model, data).diverged, False, weak_inputs(data))
+        bounded = not validate(model, data).diverged
+        return Verdict((), (), (), bounded, False, weak_inputs(data), _doubts(model, data))
     fold = FOLDS - 1
     trial = refit(holdout.training_data(fold))
     rows = Rows(holdout.data, trial.embedding)
@@ -101,30 +108,11 @@ def judge(model: Model, data: Dataset, refit: Callable[[Dataset], Model]) -> Ver
     return Verdict.of(model, holdout, errors, trivial)
 
 
-def weak_inputs(data: Dataset) -> dict[str, str]:
-    """The inputs whose own effect this data cannot show, each with the reason."""
-    inputs = np.vstack([episode.inputs[:-1] for episode in data.episodes])
-    outputs = np.vstack([episode.outputs[:-1] for episode in data.episodes])
-    changes = np.count_nonzero(np.diff(inputs, axis=0), axis=0)
-    signals = np.hstack([inputs, outputs])[:: 1 + len(inputs) // MOST_SNAPSHOTS]
-    signals = (signals - signals.mean(axis=0)) / np.where(
-        np.ptp(signals, axis=0), signals.std(axis=0), 1
-    )
-
-    def explained(column: int, among: int) -> bool:
-        others, own = np.delete(signals[:, :among], column, axis=1), signals[:, column]
-        return bool(
-            np.std(own - others @ np.linalg.lstsq(others, own, rcond=None)[0]) < LEAST_OWN_PART
+def _doubts(model: Model, data: Dataset) -> tuple[str, ...]:
+    doubts = list(suspect_outputs(data))
+    if model.size > data.snapshots:
+        doubts.append(
+            f"{counted(data.snapshots, 'snapshot')} cannot determine {model.size:,} functions; "
+            "log more, or use a smaller dictionary."
         )
-
-    weak = {}
-    for j, name in enumerate(data.input_names):
-        if changes[j] == 0:
-            weak[name] = "never changes"
-        elif explained(j, among=len(changes)):
-            weak[name] = "only moves together with other inputs"
-        elif changes[j] < FEWEST_CHANGES:
-            weak[name] = f"changes only {changes[j]} times"
-        elif explained(j, among=signals.shape[1]):
-            weak[name] = "follows from the outputs, as under feedback with nothing added"
-    return weak
+    return tuple(doubts)

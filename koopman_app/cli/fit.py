@@ -15,6 +15,7 @@ from koopman_id.exceptions import SettingError
 from koopman_id.model import KINDS
 from koopman_id.recording.growing_file import numbered
 from koopman_id.verdict import judge
+from koopman_id.wording import counted
 
 # Each is a flag, and an argument of `fit` or of `auto_fit` by the same name.
 BY_HAND = (
@@ -29,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="FILE", help="default: the first free of model.yaml, model-2.yaml, ...")
     add("--kind", choices=KINDS, help="default: bilinear or, with --auto, the best")
-    add("--angles", metavar="A,B", help="outputs that wrap at a full turn (default: those seen to)")
+    add("--angles", metavar="A,B", help="outputs that wrap at 2 pi (default: those seen to)")
     add("--json", action="store_true", help="print the verdict as one JSON object")
     add_data_options(parser)
 
@@ -54,7 +55,7 @@ def run(args: Namespace) -> None:
     check_outputs([args.out], args.data)
     options = _options(args)
     data = read_from(args, "train")
-    say(f"{data.snapshots:,} snapshots at {data.sample_time:.6g} s", *data.notes)
+    say(f"{counted(data.snapshots, 'snapshot')} at {data.sample_time:.6g} s", *data.notes)
     selection = _search(data, options) if args.auto else _fit_as_told(data, options)
     model, verdict = selection.model, selection.verdict
     out = args.out or str(next(path for path in numbered("model.yaml") if not path.exists()))
@@ -81,7 +82,7 @@ def _options(args: Namespace) -> dict[str, Any]:
     options = {
         name: getattr(args, name) for name in ("kind", *own) if getattr(args, name) is not None
     }
-    if args.dictionary is not None:
+    if args.dictionary is not None:  # A typo should not wait for a long log to be read.
         options["dictionary"] = parse_dictionary(args.dictionary)
     if args.angles is not None:
         options["angles"] = [name.strip() for name in args.angles.split(",") if name.strip()]

@@ -70,9 +70,10 @@ class Standard:
         best = self.score(ranked[0])
         equals = [trial for trial in ranked if self.score(trial) <= EQUAL_WITHIN * best]
         leader = min(equals, key=lambda trial: trial.size)
-        by_fold = np.array([self._fold_scores(trial) for trial in [leader, *ranked]])
-        if self.folds == FOLDS and np.all(by_fold[0] <= CLEARLY * by_fold.min(axis=0)):
-            return leader
+        if len(leader.errors) == FOLDS:
+            rivals = [self._fold_scores(trial) for trial in ranked if len(trial.errors) == FOLDS]
+            if np.all(self._fold_scores(leader) <= CLEARLY * np.min(rivals, axis=0)):
+                return leader
         for blend in (trial for trial in ranked if trial.members):
             as_sharp = self.errors(blend).short <= CLEARLY * self.errors(leader).short
             if as_sharp and self.score(blend) <= NEAR * best:
@@ -80,7 +81,7 @@ class Standard:
         return leader
 
     def _fold_scores(self, trial: Trial) -> list[float]:
-        return [trial.handicap * self._combine(errors) for errors in trial.errors[: self.folds]]
+        return [trial.handicap * self._combine(errors) for errors in trial.errors]
 
     def _combine(self, errors: Errors) -> float:
         means = errors.means[min(1, self.horizons - 1) : self.horizons]

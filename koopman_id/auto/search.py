@@ -14,6 +14,7 @@ from koopman_id.auto import candidates, trials
 from koopman_id.auto.candidates import Candidate
 from koopman_id.auto.ranking import CLEARLY, NEAR, Standard
 from koopman_id.auto.trials import Trial
+from koopman_id.data_quality import suspect_outputs
 from koopman_id.dictionaries import Monomials
 from koopman_id.edmd import embed
 from koopman_id.embedding import Embedding, Rows
@@ -24,9 +25,11 @@ from koopman_id.model import KINDS, Model
 from koopman_id.validation import validate
 from koopman_id.verdict import Verdict
 
-# When each phase ends, as a fraction of the budget. The rest is for checking the final model.
+# When each phase ends, as a fraction of the time that starting up has left of the budget. The rest
+# is for checking the final model.
 SCREENING_ENDS, REFINING_ENDS, FITTING_ENDS = 0.4, 0.73, 0.9
 CLIMBERS, FINALISTS = 6, 4
+FEWEST_FAMILIES = 4  # with fewer tried, the verdict says that time ran short
 LONGEST_REFINEMENT = 500
 LARGEST_BLEND = 1200  # functions of all members together
 SNAPSHOTS_PER_FUNCTION = 5
@@ -91,13 +94,9 @@ class _Search:
         progress: Callable[[str], object],
     ) -> None:
         self.began = time.monotonic()
-        self.data, self.kind, self.budget, self.jobs, self.progress = (
-            data,
-            kind,
-            budget,
-            jobs,
-            progress,
-        )
+        self.budget, self.deadline = budget, self.began + budget
+        self.data, self.kind, self.jobs, self.progress = data, kind, jobs, progress
+        self.doubts: list[str] = []
         lengths = [len(episode) for episode in data.episodes]
         longest_past = min(np.median(np.repeat(lengths, lengths)) / 8, data.snapshots / 100)
         self.embeddings = [
@@ -112,7 +111,8 @@ class _Search:
 
     def screen(self) -> None:
         """Linear models first, to see how much past matters; then climb the promising ladders."""
-        self._screen_all([Candidate("linear", Monomials(1), e) for e in self.embeddings])
+        self._screen_all([Candidate("linear", Monomials(1), e) for e in self.embeddings], until=0.8)
+        self.began = time.monotonic()  # The workers have started and, on a first run, compiled.
         needed = self._standard().rank(self.trials)[0].candidate.embedding
         # A nonlinear plant may need a second delay that no linear model gains from.
         second = [
@@ -126,14 +126,20 @@ class _Search:
         ladders = candidates.ladders(kinds, embeddings, largest)
 
         # Half of the time is kept for the higher rungs, where a hard plant's good models are.
-        self._screen_all([ladder[0] for ladder in ladders], SCREENING_ENDS * 0.55)
+        first_rungs = [ladder[0] for ladder in ladders]
+        self._screen_all(first_rungs, SCREENING_ENDS * 0.55)
         while ladders and self._left(SCREENING_ENDS) > 0:
             onward = {ladder[0]: ladder[1:] for ladder in ladders if len(ladder) > 1}
             climbers = self._promising([t for t in self.trials if t.candidate in onward], CLIMBERS)
             ladders = [onward[trial.candidate] for trial in climbers]
             self._screen_all([ladder[0] for ladder in ladders])
+        if self._left(SCREENING_ENDS) > 0:
+            self._screen_all(self._untried(first_rungs))
         if not self._eligible():
             self._screen_all([Candidate(kinds[0], Monomials(1), self.embeddings[0])])
+        untried = self._untried(first_rungs)
+        if untried and len(first_rungs) - len(untried) < FEWEST_FAMILIES:
+            self.doubts.append("The search ran short of time; a larger --budget may do far better.")
 
     def blend(self) -> None:
         """Try the average of the structures that are nearly as good as the best."""
@@ -171,25 +177,37 @@ class _Search:
         standard = self._standard()
         ranked = standard.rank(self._eligible())
         horizon = self.holdout.horizons[standard.horizons - 1] if standard.unstable_plant else None
-        for winner in (trial for trial in ranked if not standard.refuses(trial)):
+        refused = [trial for trial in ranked if standard.refuses(trial)]
+        for winner in [trial for trial in ranked if trial not in refused]:
             self.progress(f"fitting {winner.description}")
-            model = trials.fit_on_all(self.data, winner, self._left(FITTING_ENDS))
-            if not validate(model, self.data, horizon).diverged:
+            if model := self._final_model(winner, horizon):
                 break
+            self.progress("that fit diverges")
+            refused.append(winner)
         else:
             raise DataError(
                 "every model that was tried diverges on held-out data; check the columns and the "
-                "lag, or log more varied data"
+                "lag, or log more varied data. " + " ".join(suspect_outputs(self.data))
             )
         trivial = Errors.pooled(self.trivial[: standard.folds])
-        verdict = Verdict.of(
-            model, self.holdout, standard.errors(winner), trivial, standard.unstable_plant
-        )
+        errors, unstable = standard.errors(winner), standard.unstable_plant
+        verdict = Verdict.of(model, self.holdout, errors, trivial, unstable, self.doubts)
         entries = (
-            Entry(str(trial), standard.score(trial), standard.refuses(trial))
+            Entry(str(trial), standard.score(trial), trial in refused)
             for trial in _one_per_structure([winner, *ranked])
         )
         return Selection(model, verdict, tuple(entries))
+
+    def _final_model(self, winner: Trial, horizon: int | None) -> Model | None:
+        """The fit on all data, unless it diverges or had too little time to match a fold's."""
+        model = trials.fit_on_all(self.data, winner, self._left(FITTING_ENDS))
+        error = validate(model, self.data, horizon).mean_error
+        if winner.refined_over:
+            spare = trials.of_last_fold(self.holdout, winner)
+            if CLEARLY * validate(spare, self.data, horizon).mean_error < error:
+                self.progress("kept a fold's model, which predicts all of the data better")
+                return spare
+        return model if math.isfinite(error) else None
 
     def _promising(self, pool: Sequence[Trial], count: int) -> list[Trial]:
         """Two sharp ones for each that is good overall; refinement often tames a sharp one."""
@@ -200,6 +218,10 @@ class _Search:
         good = iter(_one_per_structure(standard.rank(pool)))
         in_turn = chain.from_iterable(zip_longest(sharp, good, sharp))
         return _one_per_structure(filter(None, in_turn))[:count]
+
+    def _untried(self, structures: Sequence[Candidate]) -> list[Candidate]:
+        tried = {trial.candidate for trial in self.trials}
+        return [candidate for candidate in structures if candidate not in tried]
 
     def _screen_all(self, structures: Sequence[Candidate], until: float = SCREENING_ENDS) -> None:
         """Screen in order while there is time, and the first in any case."""
@@ -226,7 +248,7 @@ class _Search:
         ]
 
     def _left(self, phase_end: float) -> float:
-        return self.began + phase_end * self.budget - time.monotonic()
+        return self.began + phase_end * (self.deadline - self.began) - time.monotonic()
 
 
 def _one_per_structure(ordered: Iterable[Trial]) -> list[Trial]:

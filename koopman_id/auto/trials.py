@@ -29,7 +29,7 @@ class Trial:
 
     Attributes:
         handicap: See `candidates.handicap`.
-        fits: The coefficients behind each fold's errors, of the outputs alone.
+        fits: The coefficients of the outputs behind each fold's errors; once refined, the last's.
         refined_over: The horizon of its refinement, or 0.
         members: For a blend, the trials that it averages; `candidate` is then the first one's.
     """
@@ -76,7 +76,7 @@ def refine(holdout: HoldOut, trial: Trial, horizon: int, seconds: float) -> Tria
     trial = replace(trial, ridge=max(trial.ridge, LEAST_STARTING_RIDGE), refined_over=horizon)
     coefficients = _refined(basis, holdout.training_spans(len(done)), trial, seconds)
     errors = holdout.errors(basis.model(coefficients, relift=True), basis.rows, len(done))
-    return replace(trial, errors=(*done, errors), fits=())
+    return replace(trial, errors=(*done, errors), fits=(coefficients,))
 
 
 def average(holdout: HoldOut, members: Sequence[Trial]) -> Trial:
@@ -104,6 +104,12 @@ def fit_on_all(data: Dataset, trial: Trial, seconds: float) -> Model:
     else:
         coefficients = regression.solve(basis.moments(basis.starts), trial.ridge)
     return basis.model(coefficients, trial.candidate.relift)
+
+
+def of_last_fold(holdout: HoldOut, trial: Trial) -> Model:
+    """The model behind a refined trial's last errors."""
+    basis = trial.candidate.basis(holdout.data)
+    return basis.model(basis.complete(trial.fits[-1], DEFAULT_RIDGE), relift=True)
 
 
 def _refined(basis: Basis, spans: Sequence[Span], trial: Trial, seconds: float) -> Array:

@@ -33,8 +33,10 @@ def table_from_matrices(flat: dict[str, Any], request: Request) -> Table:
         else:
             names = _column_names(name, matrix.shape[1], flat)
             columns += [Column(n, v, variable=name) for n, v in zip(names, matrix.T, strict=True)]
-    hint = f"These do not have its {rows} samples: {listed(misfits, 8)}." if misfits else ""
-    return Table(columns, sample_time=_stated_step(flat), hint=hint)
+    hints = [f"These do not have its {rows} samples: {listed(misfits, 8)}."] if misfits else []
+    if unreal := [n for n, v in flat.items() if isinstance(v, np.ndarray) and v.dtype.kind == "c"]:
+        hints.append(f"These are complex, so save their real parts: {listed(unreal, 8)}.")
+    return Table(columns, sample_time=_stated_step(flat), hint=" ".join(hints))
 
 
 def _without_common_struct(arrays: dict[str, Array]) -> dict[str, Array]:

@@ -70,12 +70,15 @@ def _time_column(
             raise missing(table, f"has no column {request.time!r} for --time")
         return column
     others = [column for column in table.columns if column not in signals]
-    for pattern in _TIME_NAMES:
-        named = [c for c in others if pattern.fullmatch(folded(UNIT_SUFFIX.sub("", c.name)))]
-        # T may be a temperature, and a column of bare dates says nothing about samples.
-        for column in sorted(named, key=lambda column: column.name != "t"):
-            if column.name == "t" or _looks_like_time(column):
-                return column
+    bare = [(UNIT_SUFFIX.sub("", column.name).strip(), column) for column in others]
+    named = [pair for pattern in _TIME_NAMES for pair in bare if pattern.fullmatch(folded(pair[0]))]
+    # T may be a temperature, and a column of bare dates says nothing about samples.
+    for name, column in sorted(named, key=lambda pair: (pair[1].name != "t") + (pair[0] == "T")):
+        unsure = name == "T" and not _stated_unit(column)
+        if column.name == "t" or (_looks_like_time(column) and not (unsure and request.dt)):
+            if unsure:
+                notes.append(f"took column {column.name!r} as the time; --time names another")
+            return column
     if request.dt is None and table.sample_time is None:
         rising = [column for column in others if _is_clock(column)]
         if len(rising) == 1:

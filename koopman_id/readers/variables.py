@@ -35,10 +35,20 @@ def tables_from_variables(variables: Variables, request: Request) -> list[Table]
 
 def _flattened(variables: Variables, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in variables.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and _is_simulink_log(value):
+            yield prefix + name, value["signals"]["values"]
+            if np.size(value["time"]):
+                yield f"{prefix}{name}_time", value["time"]
+        elif isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
+
+
+def _is_simulink_log(struct: Variables) -> bool:
+    """Whether it is the "structure with time" of a To Workspace block."""
+    signals = struct.get("signals")
+    return "time" in struct and isinstance(signals, Mapping) and "values" in signals
 
 
 def _part(flat: dict[str, Any], part: str, notes: list[str]) -> dict[str, Any]:

@@ -139,3 +139,12 @@ def test_matlab_episodes_in_numpy_order_or_in_columns(tmp_path):
     columns = {"t": np.c_[T, T], "y": np.c_[Y[:, 0], Y2[:, 0]], "u": np.c_[U, U2]}
     savemat(tmp_path / "log.mat", columns)
     assert_episodes(read_data(tmp_path / "log.mat"), (Y[:, 0], U), (Y2[:, 0], U2))
+
+
+def test_simulinks_structures_with_time_need_no_flags(tmp_path):
+    logs = {
+        name: {"time": T[:, None], "signals": {"values": v, "dimensions": v.shape[1], "label": ""}}
+        for name, v in {"y": Y, "u": U}.items()
+    }
+    savemat(tmp_path / "log.mat", logs)
+    assert_episodes(read_data(tmp_path / "log.mat"), (Y, U))

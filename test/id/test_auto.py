@@ -10,8 +10,10 @@ from koopman_id import (
     fit,
     validate,
 )
+from koopman_id.auto import trials
 from koopman_id.auto.blending import blend
-from koopman_id.auto.candidates import handicap
+from koopman_id.auto.candidates import Candidate, handicap
+from koopman_id.auto.search import _Search
 from koopman_id.edmd import embed
 from koopman_id.holdout import FOLDS, HoldOut
 from test import systems
@@ -38,7 +40,19 @@ def test_a_hidden_state_and_a_nonlinearity_are_both_found():
 
 @pytest.mark.parametrize("kind", ["linear", "bilinear"])
 def test_a_given_kind_is_kept_even_with_no_time(kind):
-    assert auto_fit(systems.logged(systems.nonlinear), kind, budget=1e-3, jobs=1).model.kind == kind
+    selection = auto_fit(systems.logged(systems.nonlinear), kind, budget=1e-3, jobs=1)
+    assert selection.model.kind == kind
+    assert "a larger --budget" in str(selection.verdict)
+
+
+def test_a_folds_model_stands_in_for_a_final_fit_that_had_no_time():
+    data = systems.logged(systems.linear, 12, noise=0.2)
+    search = _Search(data, None, 1e-9, embed(data, 0, 0, ()), 1, lambda _: None)
+    candidate = Candidate("linear", Monomials(1), search.embeddings[0])
+    trial = trials.refine(search.holdout, trials.screen(search.holdout, candidate)[0], 20, 3600)
+    clean = systems.logged(systems.linear, seed=1)
+    unrefined = validate(trials.fit_on_all(data, trial, 0), clean).rmse
+    assert validate(search._final_model(trial, None), clean).rmse < unrefined / 2
 
 
 def test_an_unstable_plant_is_judged_over_a_finite_horizon():

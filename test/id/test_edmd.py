@@ -129,7 +129,7 @@ def test_a_dictionary_too_large_for_memory_is_refused_with_its_size():
 def test_bad_data_is_refused_by_name():
     with pytest.raises(DataError, match="row 1: input 'u1' is nan"):
         Dataset.from_arrays([0, 1, 2], [0, np.nan, 0], 0.1)
-    with pytest.raises(DataError, match="fewer delays"):
+    with pytest.raises(DataError, match="lower the delays"):
         fit(systems.logged(systems.linear, steps=3), delays=5)
 
 

@@ -73,6 +73,12 @@ def test_dead_time_is_nearly_always_found_and_never_wrong(plant):
     assert sum(samples == lag for lag, samples in enumerate(found)) >= 10
 
 
+@pytest.mark.parametrize("plant", ["first order", "second order", "crank"])
+@pytest.mark.parametrize("lag", [16, 17, 24, 28, 29, 41, 56])
+def test_a_long_dead_time_is_found(plant, lag):
+    assert applied(log(plant, "steps", lag, seed=lag)) == lag
+
+
 @pytest.mark.parametrize("plant", PLANTS)
 @pytest.mark.parametrize(("kind", "lag"), [("white", -1), ("steps", -3), ("ramps", -1)])
 def test_an_offset_is_found(plant, kind, lag):

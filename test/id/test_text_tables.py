@@ -48,6 +48,11 @@ SAVED = {
     "utf-8 mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "R's row names": '"t" "angle" "speed" "torque"\n'
+    + "".join(f'"{n}" {row.replace(",", " ")}\n' for n, row in enumerate(ROWS, 1)),
+    "a rising temperature T": "T,time"
+    + HEADER[1:]
+    + "".join(f"\n{20 + n / 1000},{row}" for n, row in enumerate(ROWS)),
     "utf-32": CLEAN.encode("utf-32"),
     "legacy title": ("Prüfstand 3\n" + CLEAN).encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode()),

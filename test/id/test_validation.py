@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.signal
 
-from koopman_id import DataError, Dataset, SettingError, fit, validate
-from koopman_id.verdict import judge, weak_inputs
+from koopman_id import DataError, Dataset, SettingError, fit, to_continuous, validate
+from koopman_id.verdict import Verdict, judge
 from test import systems
 
 DATA = systems.logged(systems.nonlinear, episodes=3, steps=20)
@@ -65,16 +66,16 @@ def test_the_verdict_judges_on_data_that_the_fit_did_not_see():
     assert max(verdict.errors) < 1e-3 < 0.3 < min(verdict.trivial_errors)
 
 
-def test_poorly_excited_inputs_are_named():
-    random = np.random.default_rng(0)
-    y, free, twin = random.normal(size=(3, 500))
-    inputs = np.c_[free, np.ones(500), twin, 2 * twin, np.arange(500) // 200, -3 * y]
-    weak = weak_inputs(Dataset.from_arrays(y, inputs, 0.1))
-    assert list(weak) == ["u2", "u3", "u4", "u5", "u6"]
-    assert [why.split()[0] for why in weak.values()] == [
-        "never",
-        "only",
-        "only",
-        "changes",
-        "follows",
-    ]
+def test_the_verdict_says_how_far_a_model_beats_the_trivial_predictor():
+    verdict = Verdict((1, 10, 50), (0.01, 0.2, 1.4), (0.05, 0.4, 1.0), True, False, {}, ())
+    assert "Beyond 10 steps the model predicts no better" in str(verdict)
+
+
+def test_a_step_response_begins_after_the_dead_time():
+    u = np.random.default_rng(0).normal(size=200)
+    y = scipy.signal.lfilter([0, 0, 0, 0, 1], [1, -0.5], u)
+    data = replace(Dataset.from_arrays(y, u, 0.1), lag=3)
+    model = fit(data, "linear", "Monomials(1)", ridge=0)
+    for each in (model, to_continuous(model, data)):
+        response = each.simulate([0], np.ones(6), earlier_input=[0])
+        np.testing.assert_allclose(response[:, 0], [0, 0, 0, 0, 1, 1.5, 1.75], atol=1e-9)

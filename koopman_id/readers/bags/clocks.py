@@ -67,6 +67,11 @@ def runs_from_streams(
             [s[np.flatnonzero(~np.isin(s.order, dropped))] for s in side]
             for side in (outputs, inputs)
         )
+    if len(max(outputs, key=len)) > 1.5 * len(lead):
+        notes.append(
+            f"the outputs come at different rates, so took the slowest one's, on {lead.topic}; "
+            "--outputs can leave it out"
+        )
     cuts = lead.order[restarts(lead.stamps / _SECOND)]
     if len(cuts):
         notes.append(f"split at {counted(len(cuts), 'place')} where time starts again")

@@ -71,6 +71,9 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     above = {n: rows[n] for n in order if n < settled and n not in data}
     header = _header(above, width) or _commented_header(lines[: min(full)], separator, width)
     names, units, start = header
+    numbered = all(re.match(r'"\d+"', lines[n]) for n in data if n >= start)
+    if numbered and len(names) == width - 1:  # R's write.table has no name for its row names.
+        names = ["", *names]
     if not names:
         start = min(n for n in data if len(rows[n]) >= width or n in full)
         width = max(len(rows[n]) for n in _later(data))
