@@ -58,8 +58,8 @@ class Probing:
             raise SettingError("set input_min and input_max, with one number for each input")
         if len(s.start_from) not in (0, inputs):
             raise SettingError(f"start_from must name one output for each of the {inputs} inputs")
-        if s.safe_mode == "hold" and not (s.start_from or s.safe_command):
-            raise SettingError("with safe_mode hold, set start_from lest the set points jump")
+        if (s.safe_mode == "hold") != bool(s.start_from):
+            raise SettingError("set points need both safe_mode hold and start_from, lest they jump")
         if bounded and not (s.output_min or s.output_max):
             raise SettingError("bounded_outputs needs output_min, output_max or both")
         self._max_step = _spread("input_rate", s.input_rate, inputs, math.inf) * s.sample_time

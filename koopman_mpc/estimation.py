@@ -99,7 +99,8 @@ class Observer(History):
 
     def continue_from(self, other: History) -> None:
         super().continue_from(other)
-        if self.started and isinstance(other, Observer) and other.model is self.model:
+        same_errors = np.array_equal(other.model.A, self.model.A)
+        if self.started and isinstance(other, Observer) and same_errors:
             self.drift, self.covariance = other.drift.copy(), other.covariance.copy()
 
 

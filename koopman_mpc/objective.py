@@ -93,7 +93,7 @@ class Objective(NamedTuple):
     def violation(self, outputs: Array) -> float:
         """How far any of these rows of outputs is beyond its bounds."""
         values = outputs[..., self.bounded]
-        return max(0.0, (values - self.output_max).max(), (self.output_min - values).max())
+        return float(max(0.0, (values - self.output_max).max(), (self.output_min - values).max()))
 
 
 def expand(problem: Problem, setting: str, names: Sequence[str], default: float | Array) -> Array:

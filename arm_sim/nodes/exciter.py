@@ -14,7 +14,7 @@ from std_msgs.msg import Float64MultiArray
 from arm_sim.probing import Probing, ProbingSettings
 from koopman_id.exceptions import KoopmanError
 from koopman_id.measurements import Measurement, MeasurementSettings
-from koopman_id.nodes.listeners import have_listeners
+from koopman_id.nodes.listeners import have_listeners, rival_publishers
 from koopman_id.nodes.parameters import declare
 from koopman_id.nodes.run import run
 from koopman_id.nodes.topics import MeasurementSubscription, flush, is_heard
@@ -36,6 +36,7 @@ class ExciterSettings:
     wait_for: tuple[str, ...] = parameter(
         (), "Nodes that must subscribe to the command before the first is published."
     )
+    exclusive: bool = parameter(False, "Stop if another node publishes on the command topic.")
 
 
 class Exciter(Node):
@@ -68,6 +69,12 @@ class Exciter(Node):
             raise SystemExit(128 + signal.SIGINT)
 
     def _watch(self) -> None:
+        if rivalry := rival_publishers(self, self._command):
+            if self._settings.exclusive:
+                raise KoopmanError(
+                    f"{rivalry}; end the others or, if they are idle, unset exclusive"
+                )
+            self.get_logger().warning(rivalry, once=True)
         if self._measurements is None:
             self._subscribe_when_heard()
         elif self._stamp is None:

@@ -12,7 +12,7 @@ from koopman_app.graph.identification import ARM_TOPICS, Identification
 from koopman_app.graph.plan import Plan, argument
 from koopman_app.graph.program import Program
 from koopman_app.graph.viewer import viewer
-from koopman_app.tracking import arm_problem
+from koopman_app.tracking import arm_problem, name_after
 from koopman_id.episodes import indices_of
 from koopman_id.exceptions import ModelError
 from koopman_id.model_file import load_model
@@ -50,8 +50,8 @@ class ArmTracking:
         """Checks every argument first. A model that has to be fitted goes into `folder`."""
         check_outputs([self.log or None], [self.model, self.reference, self.config])
         plant = get_plant(self.plant)
-        settings = self._controller_settings(plant)
-        first, model, method = Plan(), self.model, self.controller
+        first, model, method = Plan(), self.model and self._named(plant, folder), self.controller
+        settings = self._controller_settings(plant, model)
         if not model:
             model, method = str(folder / "model.yaml"), method or "rti"
             data = str(folder / "data.csv")
@@ -63,6 +63,7 @@ class ArmTracking:
         source = {"measurement": "outputs", "lockstep": self.lockstep}
         done = self.exit_when_done
         following = {"reference": self.reference, "exit_when_done": done, "log": self.log}
+        following["lead_in"] = False  # As in `koopman track`.
         shown, notes = viewer(plant.urdf.read_text(encoding="utf-8"), self.rviz, self.lockstep)
         stage = (
             Program("arm_sim", "simulator", {"plant": self.plant, "lockstep": self.lockstep}),
@@ -79,13 +80,23 @@ class ArmTracking:
         tracking = with_bag(Plan((stage,), notes), self.bag, sampling)
         return first.then(tracking).within(self.namespace, *ARM_TOPICS)
 
-    def _controller_settings(self, plant: Plant) -> dict[str, Any]:
+    def _named(self, plant: Plant, folder: Path) -> str:
+        """The model's path or, if it only numbers its signals, that of a copy with the arm's."""
+        with Arm(plant) as arm:
+            model = load_model(self.model)
+            named = name_after(model, arm)
+        if named.embedding == model.embedding:
+            return self.model
+        named.save(folder / "model.yaml")
+        return str(folder / "model.yaml")
+
+    def _controller_settings(self, plant: Plant, model_file: str) -> dict[str, Any]:
         reference = load_reference(self.reference)
         problem = arm_problem(plant, reference, self.config or None)
         with Arm(plant) as arm:
             outputs, inputs = arm.output_names, arm.input_names
-        if self.model:
-            model = load_model(self.model)
+        if model_file:
+            model = load_model(model_file)
             choose_method(model, self.controller)
             check_sample_time(model, plant.sample_time, plant.name)
             indices_of(model.output_names, outputs, "output of the plant")

@@ -45,6 +45,7 @@ def _recorded(stage: Stage, bag: str, part: int, sampling: Mapping[str, Any]) ->
     [commander] = [program for program in stage if program.executable in _COMMANDERS]
     topics = commander.remappings
     quiet = {**sampling, "file": "", "lockstep": commander.parameters.get("lockstep", False)}
+    quiet["measure_first"] = "simulator" not in names
     settings = {
         "bag": bag,
         "part": part,

@@ -1,5 +1,6 @@
 """robot.launch.py: excite, record, fit and control a robot that has its own driver."""
 
+import math
 import re
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -13,7 +14,8 @@ from koopman_app.graph.robot_config import RobotConfig
 from koopman_id.episodes import indices_of
 from koopman_id.exceptions import DataError, ModelError, SettingError, UnknownNameError
 from koopman_id.recording.growing_file import numbered
-from koopman_mpc import Problem, load_reference
+from koopman_mpc import Problem, Reference, load_reference
+from koopman_mpc.objective import expand
 
 STEPS = ("record", "fit", "control")
 
@@ -63,6 +65,7 @@ class Robot:
         return plan.within(self.namespace)
 
     def _control(self, config: RobotConfig, model: Path) -> Stage:
+        config.check_safe_command("controller")
         given = config.parameters("controller")
         problem = Problem(**{f.name: given[f.name] for f in fields(Problem) if f.name in given})
         controller = _node(config, "koopman_mpc", "controller", {"model": model})
@@ -78,9 +81,23 @@ class Robot:
         reference.select(problem.tracked or reference.names)
         if outputs := config.parameters("recorder").get("outputs"):
             indices_of(reference.names, outputs, "output in the reference")
+        _check_within_limits(reference, problem, file)
         done = self.exit_when_done
         following = {"reference": file, "exit_when_done": done, "log": self.log}
         return controller, _node(config, "koopman_mpc", "reference", following, ends_stage=done)
+
+
+def _check_within_limits(reference: Reference, problem: Problem, file: Path) -> None:
+    names = problem.bounded_outputs
+    lowest = expand(problem, "output_min", names, -math.inf)
+    highest = expand(problem, "output_max", names, math.inf)
+    for name, low, high in zip(names, lowest, highest, strict=True):
+        for value in reference.select([name]).values.flat if name in reference.names else ():
+            if not low <= value <= high:
+                raise DataError(
+                    f"{file} takes {name} to {value:g}, outside its limits of {low:g} to {high:g}; "
+                    "check the units, or widen output_min and output_max"
+                )
 
 
 def _record(config: RobotConfig, file: Path, seed: int) -> Stage:
@@ -93,9 +110,11 @@ def _record(config: RobotConfig, file: Path, seed: int) -> Stage:
         raise SettingError(
             f"{config.path}: list the inputs, and give input_min and input_max one number for each"
         )
-    excitation = {"wait_for": ["recorder"]} | ({} if "seed" in given else {"seed": seed})
+    config.check_safe_command("exciter")
+    unless_given = {k: v for k, v in {"seed": seed, "exclusive": True}.items() if k not in given}
+    excitation = {"wait_for": ["recorder"], **unless_given}
     return (
-        _node(config, "koopman_id", "recorder", {"file": file}),
+        _node(config, "koopman_id", "recorder", {"file": file, "measure_first": True}),
         _node(config, "arm_sim", "exciter", excitation, ends_stage=True),
     )
 
@@ -106,4 +125,6 @@ def _node(
     measurement = str(config.parameters(name).get("measurement", "joint_states"))
     topics = {measurement: config.wiring.measurement_topic, "command": config.wiring.command_topic}
     files = (config.path,)
+    if name == "controller":
+        parameters = {**parameters, "measurement": measurement}
     return Program(package, name, parameters, remappings=topics, parameter_files=files, **options)

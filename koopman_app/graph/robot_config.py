@@ -5,16 +5,33 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
+from arm_sim.probing import ProbingSettings
 from koopman_id.exceptions import SettingError, UnknownNameError
+from koopman_id.recording.fit_job import FitSettings
+from koopman_mpc import Problem
+from koopman_mpc.objective import expand
+from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
 
 _NODES = ("robot", "exciter", "recorder", "identifier", "controller", "reference")
-_SET_BY_THE_LAUNCH = ("file", "fit_after", "fit_files", "model", "model_file", "exit_when_done")
+_SET_BY_THE_LAUNCH = (
+    "file",
+    "fit_after",
+    "fit_files",
+    "model",
+    "model_file",
+    "exit_when_done",
+    "measure_first",
+)
+_BOUNDS = ("input_min", "input_max")
 # ROS ignores a parameter that it does not know, and a misspelt limit is no limit.
-_LIMITS = (
-    "input_min", "input_max", "input_rate", "bounded_outputs", "output_min", "output_max",
-    "safe_mode", "safe_command", "start_from",
+_SETTINGS = (ProbingSettings, FitSettings, NodeSettings, ModelSettings, Problem)
+_PARAMETERS = (
+    *(field.name for settings in _SETTINGS for field in fields(settings)),
+    # Declared in the nodes' own modules, which need ROS.
+    "outputs", "measurement_timeout", "exclusive", "command_timeout", "lead_in", "use_sim_time",
 )  # fmt: skip
 
 
@@ -54,6 +71,27 @@ class RobotConfig:
         ours = (body for key, body in self._sections.items() if key in ("/**", f"/**/{node}"))
         return {name: value for body in ours for name, value in body.items()}
 
+    def check_safe_command(self, node: str) -> None:
+        """Raise if stopping would send that node's robot somewhere, as half-made settings do."""
+        given = self.parameters(node)
+        # Excitation may keep to a narrower band than the controller's, and leave it to stop.
+        settings = {k: v for k, v in self.parameters("controller").items() if k in _BOUNDS}
+        problem = Problem(**settings, **{k: v for k, v in given.items() if k.startswith("safe_")})
+        if (problem.safe_mode == "hold") != bool(given.get("start_from")):
+            raise SettingError(
+                f"{self.path}: set points need both safe_mode hold and start_from, lest they jump"
+            )
+        inputs = [str(name) for name in np.ravel(given.get("inputs", []))]
+        if problem.safe_mode == "constant" and inputs:
+            safe = expand(problem, "safe_command", inputs, 0.0)
+            low = expand(problem, "input_min", inputs, -np.inf)
+            high = expand(problem, "input_max", inputs, np.inf)
+            if np.any((safe < low) | (safe > high)):
+                raise SettingError(
+                    f"{self.path}: the safe command {safe.tolist()} is beyond the input bounds; "
+                    "change safe_command or, for set points, use safe_mode hold and start_from"
+                )
+
     def resolve(self, path: str) -> Path:
         """A path that the file names."""
         return self.path.parent / Path(path).expanduser()
@@ -79,7 +117,10 @@ class RobotConfig:
         for name in map(str, values):
             if name in _SET_BY_THE_LAUNCH:
                 raise SettingError(f"{self.path}: remove {name}, which the launch sets")
-            for meant in difflib.get_close_matches(name, _LIMITS, n=1, cutoff=0.8):
-                if meant != name:
-                    raise SettingError(f"{self.path}: there is no {name}; did you mean {meant}?")
+            if key != "/**/robot" and name not in _PARAMETERS:
+                meant = difflib.get_close_matches(name, _PARAMETERS, n=1, cutoff=0.8)
+                cure = (
+                    f"did you mean {meant[0]}?" if meant else "docs/nodes.md lists the parameters"
+                )
+                raise SettingError(f"{self.path}: there is no {name}; {cure}")
         return values

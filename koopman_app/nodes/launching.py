@@ -74,6 +74,8 @@ def _hear_signals() -> list[int]:
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
             signal.signal(number, lambda received, _: heard.append(received))
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # It would leave the nodes running.
+        signal.signal(signal.SIGHUP, lambda *_: os.kill(os.getpid(), signal.SIGTERM))
     return heard
 
 

@@ -1,4 +1,4 @@
-"""Waiting for the nodes that must not miss a first message."""
+"""Who else is on a topic: nodes that must not miss a first message, and rival publishers."""
 
 from collections.abc import Sequence
 
@@ -22,3 +22,12 @@ def have_listeners(node: Node, publishers: Sequence[Publisher], names: Sequence[
             f"waiting for {', '.join(missing)} to subscribe to {topics}", throttle_duration_sec=5.0
         )
     return not missing
+
+
+def rival_publishers(node: Node, publisher: Publisher) -> str:
+    """A sentence on the topic's other publishers; empty if there are none."""
+    known = node.get_publishers_info_by_topic(publisher.topic_name)
+    if len(known) < 2:
+        return ""
+    names = ", ".join(sorted(each.node_name for each in known))
+    return f"{publisher.topic_name} has {len(known)} publishers, whose commands would mix: {names}"

@@ -51,6 +51,9 @@ class RecorderSettings:
         "Seconds for which a command is taken to act if no other follows. 0 is 3 sample times.",
         range=(0.0, math.inf),
     )
+    measure_first: bool = parameter(
+        False, "Subscribe to the command only once measurements arrive, for another's wait_for."
+    )
 
 
 class Recorder(Node):
@@ -70,11 +73,7 @@ class Recorder(Node):
         self._measurements = MeasurementSubscription(
             self, source, settings.outputs, self._take_measurement, depth=_DEPTH
         )
-        # Never best-effort: the command before a lost one would seem to have been held.
-        reliable = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
-        self._commands = self.create_subscription(
-            Float64MultiArray, "command", self._take_command, reliable
-        )
+        self._commands = None if settings.measure_first else self._subscribe_to_commands()
         self._last_hold = timeout + settings.sample_time
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(TICK, lambda: self._keep(self._recording.tick()), clock=steady)
@@ -96,11 +95,18 @@ class Recorder(Node):
         flush(self._snapshots)
         super().destroy_node()
 
+    def _subscribe_to_commands(self) -> Any:
+        # Never best-effort: the command before a lost one would seem to have been held.
+        reliable = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
+        return self.create_subscription(Float64MultiArray, "command", self._take_command, reliable)
+
     def _hear_out(self) -> None:
         """Take what is queued, and the last commands of a node that got the same signal.
 
         A bag of the run has these too, so its replay ends on the same snapshot.
         """
+        if self._commands is None:
+            return
         limit = time.time_ns() + round(_LINGER * 1e9)
         end = time.monotonic() + _LINGER
         while self._commands.get_publisher_count() and time.monotonic() < end:
@@ -115,6 +121,7 @@ class Recorder(Node):
 
     def _take_measurement(self, measurement: Measurement) -> None:
         self._has_measured = True
+        self._commands = self._commands or self._subscribe_to_commands()
         self._keep(self._recording.measure(self._measurements.sent, measurement))
 
     def _take_command(self, message: Float64MultiArray, info: Mapping[str, Any]) -> None:

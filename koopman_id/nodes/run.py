@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from koopman_id.exceptions import KoopmanError, SettingError
 from koopman_id.nodes.parameters import overrides
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 _STARTUP_GRACE = 2.0  # Seconds that a signal waits for a node which is still being built.
 _EXIT_GRACE = 15  # Seconds for the end of the process; as long as launch allows before it kills.
 
@@ -29,7 +29,9 @@ _spinning = threading.Event()
 _on_stop: list[Callable[[], None]] = []
 
 
-def run(node_class: type[Node]) -> NoReturn:
+def run(
+    node_class: type[Node], executor: Callable[[], Executor] = SingleThreadedExecutor
+) -> NoReturn:
     """Spin a node until a signal arrives or a callback raises `SystemExit`, then end the process.
 
     ROS is still up when `destroy_node` is called, so a node overrides that to publish a last
@@ -42,7 +44,7 @@ def run(node_class: type[Node]) -> NoReturn:
     try:
         _start_ros()
         node.__init__()
-        _spin(node)
+        _spin(node, executor())
     except KoopmanError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
@@ -70,8 +72,7 @@ def _start_ros() -> None:
         raise SettingError(f"ROS refused the arguments or a parameter file: {error}") from error
 
 
-def _spin(node: Node) -> None:
-    executor = SingleThreadedExecutor()
+def _spin(node: Node, executor: Executor) -> None:
     try:
         _spinning.set()
         _warn_of_typos(node)

@@ -27,6 +27,7 @@ class FitSettings:
     degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
     dictionary: str = parameter("", "In place of degree: as for koopman fit --dictionary.")
     delays: int = parameter(0, "Past samples in the state.", range=(0, 1000))
+    lag: int = parameter(-1, "Samples of dead time; -1 estimates it.", range=(-1, 1000))
     auto: bool = parameter(False, "Search for the dictionary and the delays instead.")
     budget: float = parameter(60.0, "Seconds for that search.", range=(1.0, math.inf))
     strict: bool = parameter(

@@ -3,6 +3,7 @@
 import os
 import pickle
 import sys
+from dataclasses import replace
 from functools import partial
 
 from koopman_id.auto import auto_fit
@@ -10,6 +11,7 @@ from koopman_id.dictionaries.parsing import parse_dictionary
 from koopman_id.edmd import fit
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import KoopmanError, ModelError
+from koopman_id.lag import apply_lag
 from koopman_id.model import Model
 from koopman_id.readers import read_data
 from koopman_id.recording.fit_job import FitSettings
@@ -18,17 +20,25 @@ from koopman_id.verdict import Verdict, judge
 
 def carry_out(source: Dataset | tuple[str, ...], settings: FitSettings) -> str:
     """Fit and save, and say what came of it."""
-    data = source if isinstance(source, Dataset) else read_data(source)
+    data = _with_lag(source, None if settings.lag < 0 else settings.lag)
     model, verdict = _fit(data, settings)
     model.save(settings.model_file)
     saved = f"saved {settings.model_file} from {data.snapshots} snapshots: {model.describe()}"
     report = "\n".join([saved, *data.notes, str(verdict)])
+    report = report.replace("--lag sets", "the parameter lag sets")
     if settings.strict and not _is_sound(verdict):
         raise ModelError(
             f"{report}\nA model to control with should stay bounded and have less than half the "
             "trivial predictor's error; record more, or choose another dictionary."
         )
     return report
+
+
+def _with_lag(source: Dataset | tuple[str, ...], lag: int | None) -> Dataset:
+    if not isinstance(source, Dataset):
+        return read_data(source, lag=lag)
+    episodes, dead_time, note = apply_lag(source.episodes, lag)
+    return replace(source, episodes=tuple(episodes), lag=dead_time, notes=(*source.notes, note))
 
 
 def _fit(data: Dataset, settings: FitSettings) -> tuple[Model, Verdict]:

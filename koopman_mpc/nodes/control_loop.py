@@ -9,7 +9,7 @@ from std_msgs.msg import Float64MultiArray
 
 from koopman_id.exceptions import ModelError
 from koopman_id.measurements import Measurement
-from koopman_id.nodes.listeners import have_listeners
+from koopman_id.nodes.listeners import have_listeners, rival_publishers
 from koopman_id.nodes.topics import flush, is_heard
 from koopman_mpc.nodes.inbox import Inbox
 from koopman_mpc.nodes.reporter import Reporter
@@ -51,13 +51,16 @@ class ControlLoop:
 
     def load(self, setup: Setup, trajectory: Trajectory | None = None) -> None:
         """Change the controller, the trajectory or both between steps, or raise and keep all."""
+        self._settings.check(setup.model, setup.problem)
         controller = None if setup is self.setup else setup.build()
         described = setup.describe(controller) if controller else self._described
         with self._lock:
             if self._supervisor is None:
                 assert controller is not None
-                warn = self._reporter.warn
-                self._supervisor = Supervisor(controller, self._settings.stale_after, warn)
+                settings, warn = self._settings, self._reporter.warn
+                self._supervisor = Supervisor(
+                    controller, settings.stale_after, warn, settings.start_from
+                )
             elif trajectory is not None:
                 self._supervisor.follow(trajectory, controller)
                 self._has_reference = True
@@ -93,12 +96,15 @@ class ControlLoop:
 
     def diagnose(self, rejection: str) -> None:
         """Publish what has happened since the last call, and why a reference was rejected."""
+        rivalry = rival_publishers(self._node, self._commands)
         with self._lock:
-            waiting = self._active and self._supervisor and not self._supervisor.engaged
             idle = self._why_idle()
-            self._reporter.diagnose(self._reporter.health.report(idle, rejection))
-            if waiting:
-                self._reporter.warn(idle)
+            self._reporter.diagnose(self._reporter.health.report(idle, rejection, bool(rivalry)))
+            if self._active and self._supervisor:
+                if not self._supervisor.engaged:
+                    self._reporter.warn(idle)
+                elif rivalry:
+                    self._reporter.warn(rivalry)
 
     def close(self) -> None:
         """End the thread, and see the last command delivered. The loop must be inactive."""
@@ -208,6 +214,8 @@ class ControlLoop:
             return "inactive" if self._supervisor else "unconfigured"
         if self._awaited and not self._settings.lockstep:
             return f"waiting for {', '.join(self._awaited)} to subscribe"
+        if self._supervisor and self._supervisor.objection:
+            return f"not starting: {self._supervisor.objection}"
         if not self._unanswered:
             return f"waiting for a fresh measurement: {self._inbox.lack()}"
         return (

@@ -1,10 +1,13 @@
 """`koopman_mpc controller`: the lifecycle, parameters and reference around the control loop."""
 
 import sys
+import threading
 from dataclasses import replace
 from typing import Any, NoReturn
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import MultiThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from trajectory_msgs.msg import JointTrajectory
 
@@ -27,10 +30,20 @@ _SHUTDOWN = "the controller is shutting down"
 
 
 class ControllerNode(LifecycleNode):
-    """Configuring loads the model, and only the active node commands."""
+    """Configuring loads the model, and only the active node commands.
+
+    Transitions run beside the other callbacks, so that a deactivation never waits for a model to
+    load. Whatever changes the setup holds `_changing`.
+    """
 
     def __init__(self) -> None:
         super().__init__("controller")
+        self._changing = threading.RLock()
+        transitions = MutuallyExclusiveCallbackGroup()
+        for service in self.services:  # LifecycleNode takes no group for them.
+            if service.srv_name.endswith("/change_state"):
+                transitions.add_entity(service)
+                service.callback_group = transitions
         self._settings = declare(self, NodeSettings)
         self._choice = declare(self, ModelSettings, read_only=False)
         self._problem = declare(self, Problem, read_only=False)
@@ -46,14 +59,15 @@ class ControllerNode(LifecycleNode):
         self.create_timer(1.0, lambda: self._loop.diagnose(self._rejection), clock=steady)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
-        try:
-            self._load()
-        except KoopmanError as error:
-            self.get_logger().error(f"cannot configure: {error}")
-            return TransitionCallbackReturn.FAILURE
-        if early := self._early_reference:
-            self._early_reference = None
-            self._follow(early)
+        with self._changing:
+            try:
+                self._load()
+            except KoopmanError as error:
+                self.get_logger().error(f"cannot configure: {error}")
+                return TransitionCallbackReturn.FAILURE
+            if early := self._early_reference:
+                self._early_reference = None
+                self._follow(early)
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -66,7 +80,8 @@ class ControllerNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._loop.unload()
+        with self._changing:
+            self._loop.unload()
         return TransitionCallbackReturn.SUCCESS
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -114,16 +129,21 @@ class ControllerNode(LifecycleNode):
     def _change(self, values: dict[str, Any]) -> None:
         chosen = {name: values[name] for name in ("model", "controller") if name in values}
         problem = replace(self._problem, **{k: v for k, v in values.items() if k not in chosen})
-        if self._loop.setup is not None:
-            self._loop.load(self._loop.setup.changed(values))
-        self._choice, self._problem = replace(self._choice, **chosen), problem
+        with self._changing:
+            if self._loop.setup is not None:
+                self._loop.load(self._loop.setup.changed(values))
+            self._choice, self._problem = replace(self._choice, **chosen), problem
         self._rejection = ""  # The same reference may do now.
         self.get_logger().info(f"changed {', '.join(values)}")
 
     def _follow(self, message: JointTrajectory) -> None:
-        if (setup := self._loop.setup) is None:
-            self._early_reference = message
-            return
+        with self._changing:
+            if self._loop.setup is None:
+                self._early_reference = message
+            else:
+                self._judge(message, self._loop.setup)
+
+    def _judge(self, message: JointTrajectory, setup: Setup) -> None:
         checksum = 0
         try:
             trajectory = to_trajectory(message)
@@ -146,4 +166,4 @@ def main() -> NoReturn:
     sys.setswitchinterval(_SWITCH_INTERVAL)
     load_solvers()
     with realtime():
-        run(ControllerNode)
+        run(ControllerNode, lambda: MultiThreadedExecutor(num_threads=2))

@@ -26,8 +26,13 @@ class ReferenceSettings:
     reference: str = parameter(
         "block_m", "block_m, or a CSV file with the column t and one per tracked output."
     )
+    lead_in: bool = parameter(
+        True, "Lead in a straight line to a first point after t = 0; if false, aim at it at once."
+    )
     exit_when_done: bool = parameter(
-        False, "Exit at the reference's end: 0 if it was reached, 1 if given up, 2 if rejected."
+        False,
+        "Exit at the reference's end: 0 if it was followed, 1 if it was replaced or most commands "
+        "were the safe one, 2 if it was rejected.",
     )
     log: str = parameter("", "A CSV file for the run: outputs, commands and reference.")
 
@@ -43,7 +48,10 @@ class ReferenceNode(Node):
     def __init__(self) -> None:
         super().__init__("reference")
         self._settings = declare(self, ReferenceSettings)
-        message = to_message(_from_zero(load_reference(self._settings.reference)))
+        reference = load_reference(self._settings.reference)
+        if reference.times[0] < 0 or not self._settings.lead_in:
+            reference = _from_zero(reference)
+        message = to_message(reference)
         self._trajectory = to_trajectory(message)
         self._progress: Progress | None = Progress(self._trajectory)
         # First, so that a controller which has the trajectory also knows who awaits its status.
@@ -67,9 +75,12 @@ class ReferenceNode(Node):
             return
         progress.add(status)
         if progress.finished or progress.abandoned:
-            self._conclude("done" if progress.finished else "the controller gave up this reference")
+            outcome = "done" if progress.was_in_control else "failed"
+            self._conclude(
+                "the controller turned to another target" if progress.abandoned else outcome
+            )
             if self._settings.exit_when_done:
-                raise SystemExit(0 if progress.finished else 1)
+                raise SystemExit(0 if progress.finished and progress.was_in_control else 1)
 
     def _conclude(self, outcome: str) -> None:
         progress, self._progress = self._progress, None
@@ -90,7 +101,7 @@ class ReferenceNode(Node):
 
 
 def _from_zero(reference: Reference) -> Reference:
-    """A file's first point holds from time zero, as it does for `koopman track`."""
+    """Cut at time zero, or with its first point held from then on, as in `koopman track`."""
     times = [0.0, *reference.times[reference.times > 0]]
     return Reference(reference.names, times, reference.sample(times))
 

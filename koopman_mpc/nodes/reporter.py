@@ -100,7 +100,7 @@ def _to_status(decision: Decision) -> ControllerStatus:
         status.reference, status.reference_id = goal.point.tolist(), goal.checksum
         status.reference_time, status.reference_began = goal.time, goal.began
     if step := decision.step:
-        status.solver, status.violation = step.status.name.lower(), float(step.violation)
+        status.solver, status.violation = step.status.name.lower(), step.violation
         status.prediction = step.prediction[:, decision.tracked_columns].ravel().tolist()
         status.out_of_range = step.out_of_range
     return status

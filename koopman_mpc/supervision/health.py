@@ -37,7 +37,7 @@ class Health:
         self._state: State | None = None
         self._solver: Status | None = None
         self._fault, self._error, self._longest, self._violation = "", math.nan, 0.0, 0.0
-        self._concerns: set[str] = set()
+        self._missed_before = self._missed
         self._outside: set[str] = set()
 
     def record(self, decision: Decision, error: float, seconds: float, missed: int) -> None:
@@ -45,8 +45,7 @@ class Health:
         self._state = decision.state
         if decision.state is State.SAFE:
             self._fault = decision.reason
-        if missed > self._missed:
-            self._concerns.add("missed a deadline")
+        self._missed_before = min(self._missed_before, missed)  # A new model counts from zero.
         self._missed = missed
         if step := decision.step:
             self._error, self._longest = error, max(self._longest, seconds)
@@ -54,17 +53,22 @@ class Health:
             self._violation = max(self._violation, step.violation)
             self._outside.update(step.out_of_range)
 
-    def report(self, idle: str, rejection: str = "") -> Report:
+    def report(self, idle: str, rejection: str = "", contested: bool = False) -> Report:
         """What happened since the last report.
 
         Args:
             idle: The message if nothing was commanded.
             rejection: The checksum of the latest reference and what is wrong with it, if anything.
+            contested: Whether the command topic has another publisher.
         """
-        concerns = sorted(self._concerns)
-        concerns += ["a solve gave no plan"] * bool(self._solver)
-        concerns += ["outside the training range"] * bool(self._outside)
-        concerns += ["beyond an output bound"] * (self._violation > 0)
+        signs = {
+            "missed a deadline": self._missed > self._missed_before,
+            "a solve gave no plan": self._solver,
+            "outside the training range": self._outside,
+            "beyond an output bound": self._violation > 0,
+            "another node also publishes commands": contested,
+        }
+        concerns = [concern for concern, sign in signs.items() if sign]
         if self._fault:
             level, message = Level.ERROR, f"sent the safe command: {self._fault}"
         elif self._state is None:

@@ -31,7 +31,7 @@ class Progress:
         self._errors: list[float] = []
         self._rows: list[list[float]] = []
         self._first: Any = None
-        self._safe = self._missed = 0
+        self._safe = self._planned = self._missed = 0
 
     def add(self, status: Any) -> None:
         """Take in a ControllerStatus, or anything with its fields."""
@@ -49,6 +49,11 @@ class Progress:
             self.finished = at_end
         elif self._first is not None and len(status.reference):
             self.abandoned = True
+
+    @property
+    def was_in_control(self) -> bool:
+        """Whether most commands so far followed a plan."""
+        return self._safe < self._planned
 
     def summary(self) -> str:
         """The error so far, in the tracked outputs' units."""
@@ -79,6 +84,7 @@ class Progress:
     def _record(self, status: Any) -> None:
         first = self._first = self._first or status
         self._errors.append(status.error)
+        self._planned += status.state != State.SAFE
         self._missed = max(self._missed, status.missed_deadlines - first.missed_deadlines)
         if (status.output_names, status.tracked) == (first.output_names, first.tracked):
             numbers = [*status.measurement, *status.command, *status.reference]

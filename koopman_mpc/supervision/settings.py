@@ -1,16 +1,34 @@
 """The controller node's parameters, apart from those of `Problem`."""
 
+import math
 from dataclasses import dataclass
 
+from koopman_id.exceptions import ModelError, SettingError
 from koopman_id.measurements import MeasurementSettings
+from koopman_id.model import Model
 from koopman_id.settings import parameter
+from koopman_id.validation import check_sample_time
 from koopman_mpc.planners import PLANNERS
+from koopman_mpc.problem import Problem
+from koopman_mpc.supervision.trajectory import as_outputs
 
 
 @dataclass(frozen=True)
 class NodeSettings(MeasurementSettings):
     """When it acts. These are fixed at the start."""
 
+    measurement: str = parameter(
+        "",
+        "The topic to measure from; empty is the first that has the model's outputs.",
+        choices=("", "joint_states", "outputs"),
+    )
+    inputs: tuple[str, ...] = parameter((), "If given, the model must have these, in this order.")
+    sample_time: float = parameter(
+        0.0, "If given, the model must step every so many seconds.", range=(0.0, math.inf)
+    )
+    start_from: tuple[str, ...] = parameter(
+        (), "For set points: the output whose measured value each input starts from."
+    )
     autostart: bool = parameter(True, "Configure and activate without a lifecycle manager.")
     stale_after: float = parameter(
         2.5,
@@ -23,6 +41,23 @@ class NodeSettings(MeasurementSettings):
     wait_for: tuple[str, ...] = parameter(
         (), "Nodes that must subscribe to the command before the first is published."
     )
+
+    def check(self, model: Model, problem: Problem) -> None:
+        """Raise unless the model and the problem are for the robot that these describe."""
+        if self.inputs and self.inputs != model.input_names:
+            raise ModelError(
+                f"the model's inputs are {', '.join(model.input_names)}, but the robot takes "
+                f"{', '.join(self.inputs)}; record and fit again, in a new folder"
+            )
+        if self.sample_time:
+            check_sample_time(model, self.sample_time, "the configuration")
+        as_outputs(self.start_from, model.output_names)
+        if len(self.start_from) not in (0, len(model.input_names)):
+            raise SettingError(
+                f"start_from needs an output for each of {', '.join(model.input_names)}"
+            )
+        if self.start_from and problem.safe_mode != "hold":
+            raise SettingError("start_from is for set points, which need safe_mode hold")
 
 
 @dataclass(frozen=True)

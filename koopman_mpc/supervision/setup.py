@@ -105,13 +105,16 @@ def _check_pace(controller: Controller) -> None:
     model = controller.model
     outputs = model.scaling.outputs.offset
     target = outputs[indices_of(controller.tracked, model.output_names, "output")]
+    longest = max(controller.problem.deadline, 2 * model.sample_time)
     for _ in range(_TRIALS):
         began = time.thread_time()  # Unlike the time of day, this hardly depends on the load.
         controller.step(outputs, target)
         seconds = time.thread_time() - began
-        if seconds <= max(controller.problem.deadline, 2 * model.sample_time):
+        if seconds <= longest:
             controller.reset()
             return
+        if seconds > 1 + 10 * longest:
+            break
     raise SettingError(
         f"a step of {controller.method} takes {seconds:.2g} s and the sample time is "
         f"{model.sample_time:g} s; shorten the horizon, or use a faster method or a smaller model"

@@ -1,7 +1,7 @@
 """What to command on each event. It reads no clock, so the same events give the same commands."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from koopman_id.measurements import Measurement
 from koopman_mpc.controller import COASTING_STEPS, Controller, Status
 from koopman_mpc.supervision.decision import Decision, Goal, State
 from koopman_mpc.supervision.pacing import Pacer
-from koopman_mpc.supervision.trajectory import Trajectory
+from koopman_mpc.supervision.trajectory import Trajectory, as_outputs
+
+SLACK = 0.05  # of an input's range: how far beyond its bounds a set point may start
 
 
 class Supervisor:
@@ -24,10 +26,12 @@ class Supervisor:
     Args:
         stale_after: Sample periods for which a measurement counts as fresh.
         warn: Is told of what is ignored or dropped.
+        start_from: For set points, the output that each input starts from.
 
     Attributes:
         engaged: Whether it has commanded the robot and not released it since.
         skipped: Periods so far for which no measurement was acted on.
+        objection: Why it would not take over the robot at the last measurement, if so.
     """
 
     def __init__(
@@ -35,9 +39,10 @@ class Supervisor:
         controller: Controller,
         stale_after: float = 2.5,
         warn: Callable[[str], object] = lambda _: None,
+        start_from: Sequence[str] = (),
     ) -> None:
-        self.engaged, self.skipped = False, 0
-        self._stale_after, self._warn = stale_after, warn
+        self.engaged, self.skipped, self.objection = False, 0, ""
+        self._stale_after, self._warn, self._start_from = stale_after, warn, start_from
         self._trajectory: Trajectory | None = None
         self._begun = False
         self._stamp: int | None = None
@@ -62,6 +67,11 @@ class Supervisor:
                 "synchronize them, or set use_sim_time, or set use_stamps to false"
             )
             return None
+        if age < -self.patience:
+            self._warn(
+                f"measurements are stamped {-age:.3f} s ahead, so a stamped reference is followed "
+                "that much early; synchronize the clocks, or set use_stamps to false"
+            )
         if self._stamp is not None and stamp <= self._stamp:
             return self._out_of_order(stamp, (self._stamp - stamp) / 1e9)
         self._stamp = stamp
@@ -80,6 +90,11 @@ class Supervisor:
         stamp, values = measurement
         if not all(map(math.isfinite, values.tolist())):
             return self._refuse(measurement)
+        if self._start_from and not self.engaged:
+            self._command = values[self._start]
+            self.objection = self._jump_from(self._command)
+            if self.objection:
+                return None
         reset, last = self._reset_due, self._command if self._reset_due else None
         if reset:
             self.controller.reset(last)
@@ -137,14 +152,17 @@ class Supervisor:
 
     def _adopt(self, controller: Controller) -> None:
         self.controller = controller
-        self._tracked = indices_of(controller.tracked, controller.model.output_names, "output")
+        outputs = controller.model.output_names
+        self._tracked = indices_of(controller.tracked, outputs, "output")
+        self._start = indices_of(as_outputs(self._start_from, outputs), outputs, "output")
+        self._is_speed = [name.endswith(".velocity") for name in controller.tracked]
         self._offsets = np.r_[0.0, controller.reference_offsets]
 
     def _aim(self, stamp: int, values: Array) -> tuple[Goal, Array]:
         """The present target, and the reference over the horizon."""
         if self._trajectory is None:
             if self._place is None:
-                self._place = values[self._tracked]
+                self._place = np.where(self._is_speed, 0.0, values[self._tracked])
             return Goal(self._place), self._place
         began, self._begun, self._place = not self._begun, True, None
         if began:
@@ -152,6 +170,17 @@ class Supervisor:
         time = self._trajectory.time_at(stamp)
         rows = self._trajectory.reference.sample(time + self._offsets)
         return Goal(rows[0], self._trajectory.checksum, time, began), rows[1:]
+
+    def _jump_from(self, start: Array) -> str:
+        """What is wrong if no set point within the bounds is near where the robot stands."""
+        low, high = self.controller.input_bounds
+        jumps = np.abs(start - np.clip(start, low, high)) > SLACK * (high - low)
+        for j in np.flatnonzero(jumps).tolist():
+            return (
+                f"{self._start_from[j]} is {start[j]:.4g}, so a command within {low[j]:g} to "
+                f"{high[j]:g} would be a jump; move the robot there, or widen the input bounds"
+            )
+        return ""
 
     def _refuse(self, measurement: Measurement) -> Decision | None:
         names = np.array(self.controller.model.output_names)[~np.isfinite(measurement.values)]

@@ -48,6 +48,8 @@ class Trajectory:
         if self.start is not None and (ago := self.time_at(now) - self.reference.duration) > 0:
             raise DataError(f"it ended {ago:.3f} s ago; a stamp of zero means now")
         names = as_outputs(self.reference.names, output_names)
+        if len(set(names)) < len(names):
+            raise DataError(f"{', '.join(self.reference.names)} name one output twice")
         renamed = Reference(names, self.reference.times, self.reference.values)
         ordered = [name for name in output_names if name in names]
         return replace(self, reference=renamed.select(ordered))

@@ -16,7 +16,7 @@ from koopman_app.graph.program import Program
 from koopman_app.graph.replay import Replay
 from koopman_app.graph.robot import Robot
 from koopman_app.graph.stage import run_stage
-from koopman_id import KoopmanError, fit
+from koopman_id import Dataset, KoopmanError, fit, load_model
 
 ROOT = Path(__file__).parents[2]
 
@@ -117,6 +117,11 @@ def test_a_bad_argument_is_refused_before_anything_starts(arguments, line, messa
     ("old", "new", "message"),
     [
         ("input_rate:", "input_rates:", "did you mean input_rate"),
+        ("input_rate:", "fastest:", "there is no fastest"),
+        ("    safe_mode: constant", "    safe_mode: hold", "both safe_mode hold and start_from"),
+        ("    safe_mode: constant", "    start_from: [a, b]", "both safe_mode hold and start_from"),
+        ("input_min: [-2.5", "input_min: [0.5", "safe command .* is beyond the input bounds"),
+        ("output_max: [2.0", "output_max: [0.3", "takes shoulder.position to 0.4, outside"),
         ("/**/exciter", "/**/exiter", "unknown section"),
         ("command_topic", "command", "unknown setting"),
         ("kind: bilinear", "model_file: other.yaml", "remove model_file"),
@@ -131,6 +136,14 @@ def test_a_mistake_in_the_robot_file_is_found_before_the_robot_moves(old, new, m
     Path("robot.yaml").write_text(Path("robot.yaml").read_text().replace(old, new))
     with pytest.raises(KoopmanError, match=message):
         plan(Robot, "config:=robot.yaml")
+
+
+def test_a_model_that_only_numbers_its_signals_gets_the_arms_names():
+    (episode,) = collect(get_plant("arm"), 20).episodes
+    fit(Dataset.from_arrays(episode.outputs, episode.inputs, 0.05), degree=1).save("bare.yaml")
+    ((_, controller, _),) = plan(ArmTracking, "model:=bare.yaml rviz:=false").stages
+    assert load_model(controller.parameters["model"]).output_names[-2:] == ("x3", "y3")
+    assert load_model("bare.yaml").output_names[-1] == "y6"
 
 
 def test_another_recording_has_new_commands_and_joins_the_earlier_ones(tmp_path):

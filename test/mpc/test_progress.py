@@ -55,3 +55,8 @@ def test_a_gap_in_the_log_starts_a_new_episode(tmp_path):
     progress_after(*map(at, [0, 1, 2, 3, 7, 8, 9, 10])).write(tmp_path / "run.csv")
     episodes = read_data([tmp_path / "run.csv"], lag=0).episodes
     assert [episode.inputs[:3, 0].tolist() for episode in episodes] == [[0, 1, 4], [49, 64, 81]]
+
+
+def test_a_run_of_mostly_safe_commands_was_not_in_control():
+    assert progress_after(at(0), at(1), STALE, at(10)).was_in_control
+    assert not progress_after(at(0), STALE, STALE, at(10)).was_in_control

@@ -12,6 +12,7 @@ from koopman_id.measurements import Measurement
 from koopman_mpc import Controller, Problem
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.health import Health, Level
+from koopman_mpc.supervision.settings import NodeSettings
 from koopman_mpc.supervision.setup import Setup
 from koopman_mpc.supervision.supervisor import Supervisor
 from koopman_mpc.supervision.trajectory import Trajectory
@@ -31,10 +32,11 @@ def model():
 class Loop:
     """A supervisor closed around the two joints."""
 
-    def __init__(self, model, **changes):
+    def __init__(self, model, start_from=(), **changes):
         self.warnings = []
         self.problem = replace(PROBLEM, **changes)
-        self.supervisor = Supervisor(Controller(model, self.problem), warn=self.warnings.append)
+        controller = Controller(model, self.problem)
+        self.supervisor = Supervisor(controller, warn=self.warnings.append, start_from=start_from)
         self.stamp, self.position = 100 * S, np.array([0.1, 0.2])
 
     def step(self, count=1, values=None, age=0.0):
@@ -153,14 +155,15 @@ def test_a_reference_without_a_tracked_output_leaves_the_present_one(model):
     assert loop.step().goal.point.tolist() == [0.5, -0.4]
 
 
-def test_a_hand_over_to_the_same_settings_changes_no_command(model):
+@pytest.mark.parametrize("observer", ["none", "kalman"])
+def test_a_hand_over_to_the_same_settings_changes_no_command(model, observer):
     commands = []
     for hand_over in (False, True):
-        loop = Loop(model, delay=1)
+        loop = Loop(model, delay=1, observer=observer)
         loop.go_to([0.5, -0.4], seconds=1)
         loop.step(5)
         if hand_over:
-            loop.supervisor.replace(Controller(model, loop.problem))
+            loop.supervisor.replace(Controller(replace(model), loop.problem))
         commands.append([loop.step().command for _ in range(5)])
     np.testing.assert_allclose(*commands, atol=1e-9)
 
@@ -176,13 +179,14 @@ def test_new_bounds_hold_even_for_a_held_set_point(model):
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.integers(-9, 9), st.floats(), st.floats()), min_size=5, max_size=20))
 def test_no_measurements_can_bring_about_a_command_out_of_bounds(model, events):
-    loop, health = Loop(model), Health()
+    loop, health = Loop(model, bounded_outputs=OUTPUTS, output_max=0.5), Health()
     loop.step()
     for jump, *values in events:
         loop.stamp += jump * PERIOD
         if decision := loop.step(values=values):
             assert np.all(np.abs(decision.command) <= 1)
             health.record(decision, decision.error, 0.0, 0)
+            health.report("")
 
 
 def test_a_short_fault_shows_in_the_next_report_only(model):
@@ -200,6 +204,55 @@ def test_a_short_fault_shows_in_the_next_report_only(model):
     level, _, values = report([30, 40])
     assert (level, values["tracking error"], values["solver"]) == (Level.WARN, "50", "ok")
     assert "elbow.position" in values["outside the training range"]
+
+
+def test_a_passed_bound_a_missed_deadline_and_a_rival_are_reported(model):
+    decision, health = Loop(model, bounded_outputs=OUTPUTS[1:], output_max=0.05).step(), Health()
+    health.record(decision, decision.error, 0.001, missed=1)
+    level, message, values = health.report("", contested=True)
+    assert (level, values["output bound violation"]) == (Level.WARN, "0.15")
+    assert message == (
+        "holding; missed a deadline; beyond an output bound; another node also publishes commands"
+    )
+
+
+def test_holding_its_place_means_standing_still():
+    loop = Loop(joint_model(outputs=("wheel.position", "wheel.velocity")))
+    assert loop.step().goal.point.tolist() == [0.1, 0.0]
+
+
+def test_set_points_start_where_the_robot_stands_or_not_at_all():
+    wrong = joint_model()
+    wrong = replace(wrong, B=-wrong.B)  # as a model can be, far from its data
+    loop = Loop(wrong, JOINTS, safe_mode="hold", safe_command=(), input_rate=1.0)
+    assert loop.step(values=[0.9, 1.7]) is None
+    assert "elbow is 1.7, so a command within -1 to 1 would be a jump" in loop.supervisor.objection
+    assert loop.supervisor.stop("stale") is None
+    for place in ([0.9, -0.8], [-0.5, 0.6]):
+        assert loop.step(values=place).command == pytest.approx(place, abs=0.0501)
+        loop.supervisor.release("deactivated")
+
+
+def test_stamps_from_the_future_are_acted_on_with_a_warning(model):
+    loop = Loop(model)
+    assert loop.step(age=-3.0)
+    assert "stamped 3.000 s ahead" in loop.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"inputs": JOINTS[::-1]}, "the robot takes elbow, shoulder"),
+        ({"sample_time": 0.02}, "steps every 0.02 s"),
+        ({"start_from": ("knee", "elbow")}, "unknown output 'knee'"),
+        ({"start_from": ("elbow",)}, "an output for each"),
+        ({"start_from": JOINTS}, "need safe_mode hold"),
+    ],
+)
+def test_a_model_of_another_configuration_is_refused(model, settings, message):
+    NodeSettings(inputs=JOINTS, sample_time=0.05).check(model, PROBLEM)
+    with pytest.raises(KoopmanError, match=message):
+        NodeSettings(**settings).check(model, PROBLEM)
 
 
 def test_a_setup_tracks_what_the_reference_names_unless_it_is_told(model):

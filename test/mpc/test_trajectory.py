@@ -26,7 +26,7 @@ def test_names_take_the_order_and_spelling_of_the_model():
         ({"names": ()}, "no joint_names"),
         ({"times": (), "rows": ()}, "no points"),
         ({"names": ("b", "b")}, "comes twice"),
-        ({"names": ("a", "a.position")}, "one value for each"),
+        ({"names": ("a", "a.position")}, "name one output twice"),
         ({"names": ("b", "z")}, "unknown output 'z'; choose from: a.position, b, c"),
         ({"rows": ((1, 2), (3,))}, "point 2 has 1 positions for 2 names"),
         ({"rows": ((1, 2), (3, math.inf))}, "point 2 of the reference is not finite"),

@@ -7,11 +7,13 @@ import signal
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from koopman_control.msg import ControllerStatus as Status
+from koopman_control.msg import Signal
 from rclpy.parameter import Parameter
 from rclpy.parameter_client import AsyncParameterClient
+from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from test.mpc.joints import joint_model
+from test.mpc.joints import OUTPUTS, joint_model
 from test.ros.harness import LATCHED
 from test.ros.rig import PATIENT, SAFE, Rig, in_state, trajectory
 
@@ -49,7 +51,8 @@ def test_only_the_active_node_commands(graph, tmp_path):
 def test_it_says_what_it_waits_for_and_then_how_it_fares(graph, tmp_path):
     model = tmp_path / "given.yaml"
     joint_model().save(model)
-    parameters = PATIENT | {"model": "", "use_stamps": False}
+    bound = {"bounded_outputs": ["shoulder"], "output_max": [1.0]}
+    parameters = PATIENT | bound | {"model": "", "use_stamps": False}
     rig = Rig(graph, tmp_path, parameters | {"input_mx": 1}, parameter_files=(model,))
     diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
     rig.edit = lambda message: setattr(message, "name", ["knee", "shoulder"])
@@ -65,6 +68,18 @@ def test_it_says_what_it_waits_for_and_then_how_it_fares(graph, tmp_path):
     assert (values["solver"], values["tracking error"]) == ("ok", "0")
     assert float(values["longest step time (s)"]) > 0
     assert values["missed deadlines"].isdigit()
+    assert float(values["output bound violation"]) >= 49
+
+    graph.publisher(Float64MultiArray, "command")
+    graph.wait_for_log(rig.controller, "whose commands would mix: controller, probe")
+
+
+def test_it_finds_the_topic_that_has_the_models_outputs(graph, tmp_path):
+    rig = Rig(graph, tmp_path)
+    rig.edit = lambda message: setattr(message, "name", ["hip", "knee"])
+    outputs = graph.publisher(Signal, "outputs")
+    graph.node.create_timer(0.01, lambda: outputs.publish(Signal(name=OUTPUTS, value=[0.3, 0.4])))
+    assert list(rig.status().measurement) == [0.3, 0.4]
 
 
 def test_settings_and_model_change_while_it_runs(graph, tmp_path):
@@ -99,7 +114,9 @@ def test_settings_and_model_change_while_it_runs(graph, tmp_path):
     assert not [status for status in rig.statuses[1:] if status.reset or status.reason]
 
 
-def test_measurements_are_answered_while_a_model_is_loading(graph, tmp_path):
+def test_measurements_transitions_and_signals_are_answered_while_a_model_is_loading(
+    graph, tmp_path
+):
     """The model comes through a pipe, so loading lasts for as long as this test likes."""
     rig, pipe = Rig(graph, tmp_path), tmp_path / "slow.yaml"
     rig.status()
@@ -110,7 +127,11 @@ def test_measurements_are_answered_while_a_model_is_loading(graph, tmp_path):
     with pipe.open("w"):
         count = len(rig.commands)
         graph.wait_until(lambda: len(rig.commands) > count + 10)
-        rig.controller.send(signal.SIGTERM)
+        assert rig.transition("deactivate")
+        graph.wait_until(lambda: rig.commands[-1] == SAFE)
+        assert rig.transition("activate")
+        graph.wait_until(lambda: rig.commands[-1] != SAFE)
+        rig.controller.send(signal.SIGQUIT)
         graph.wait_until(lambda: rig.commands[-1] == SAFE)
     assert graph.wait_for_exit(rig.controller) == 0
 

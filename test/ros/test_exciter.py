@@ -10,6 +10,7 @@ SETTINGS = {
     "safe_command": [0.5],
     "bounded_outputs": ["wrist.position"],
     "output_max": [1.0],
+    "exclusive": True,
 }
 
 
@@ -18,6 +19,7 @@ SETTINGS = {
     [
         ("limit", 2, "wrist.position is 1.5, outside -inf to 1"),
         ("frozen", 2, "the measurements are stale"),
+        ("rival", 2, "whose commands would mix: exciter, probe"),
         ("signal", 130, "stopped early"),
     ],
 )
@@ -37,6 +39,8 @@ def test_it_ends_on_the_safe_command(graph, event, status, reason):
     graph.wait_until(lambda: len(commands) >= 3, "commands")
     if event == "limit":
         state.position[1] = 1.5
+    if event == "rival":
+        graph.publisher(Float64MultiArray, "command")
     if event == "signal":
         exciter.send(signal.SIGTERM)
     assert graph.wait_for_exit(exciter) == status

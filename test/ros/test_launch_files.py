@@ -43,7 +43,9 @@ def test_what_identification_records_can_be_fitted_again(graph, ros2):
     assert pytest.approx(load_model("model.yaml").A) == load_model("again.yaml").A
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, 1)])
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, 1), (signal.SIGHUP, 1)]
+)
 def test_a_signal_leaves_no_process_and_starts_no_later_stage(graph, ros2, number, status):
     launch = ros2("launch --noninteractive koopman_control arm_tracking.launch.py rviz:=false")
     graph.wait_for_log(launch, "simulating arm")

@@ -67,10 +67,11 @@ def test_the_exit_status_tells_how_a_reference_ended(graph, tmp_path):
 
     endless = start("elbow.csv", "t,elbow\n5,0.7\n9999,0.7\n")
     status = rig.status(in_state(ControllerStatus.TRACKING))
-    assert (status.tracked, list(status.reference)) == (["elbow.position"], [0.7])
+    assert (status.tracked, status.reference_time < 5) == (["elbow.position"], True)
+    assert status.reference[0] == pytest.approx(0.2 + 0.1 * status.reference_time, abs=0.05)
     graph.publisher(JointTrajectory, "reference").publish(trajectory([0, 0]))
     assert graph.wait_for_exit(endless) == 1
-    assert "gave up this reference: mean error" in endless.log
+    assert "turned to another target: mean error" in endless.log
     assert rig.controller.log.count("accepted a reference of 9999 s") == 1
 
 

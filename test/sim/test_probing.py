@@ -77,6 +77,8 @@ def test_a_fault_between_samples_stops_it(ms, values, reason):
         {"bounded_outputs": ()},
         {"output_max": ()},
         {"safe_mode": "hold"},
+        {"safe_mode": "hold", "safe_command": (0.0,)},
+        {"start_from": ("a", "b")},
         {"safe_command": (math.inf,)},
         {"start_from": ("a",)},
     ],
