@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 import rclpy
-from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.executors import Executor, MultiThreadedExecutor, SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -27,6 +27,18 @@ _EXIT_GRACE = 15  # Seconds for the end of the process; as long as launch allows
 _stopping = threading.Event()
 _spinning = threading.Event()
 _on_stop: list[Callable[[], None]] = []
+
+
+class TwoThreads(MultiThreadedExecutor):
+    """For a node with one group of callbacks that must not wait for the rest."""
+
+    def __init__(self) -> None:
+        super().__init__(num_threads=2)
+
+    def shutdown(self, *arguments: Any, **options: Any) -> bool:
+        """Join the threads first; rclpy would destroy what their last callbacks still use."""
+        self._executor.shutdown()
+        return bool(super().shutdown(*arguments, **options))
 
 
 def run(

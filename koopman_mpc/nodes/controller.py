@@ -7,7 +7,6 @@ from typing import Any, NoReturn
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import MultiThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from trajectory_msgs.msg import JointTrajectory
 
@@ -15,7 +14,7 @@ from koopman_id.exceptions import KoopmanError, ModelError
 from koopman_id.model import Model
 from koopman_id.model_file import PREFIX, load_model, model_from_parameters
 from koopman_id.nodes.parameters import declare, on_change, overrides
-from koopman_id.nodes.run import on_stop, run
+from koopman_id.nodes.run import TwoThreads, on_stop, run
 from koopman_mpc.nodes.control_loop import ControlLoop
 from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
 from koopman_mpc.problem import Problem
@@ -166,4 +165,4 @@ def main() -> NoReturn:
     sys.setswitchinterval(_SWITCH_INTERVAL)
     load_solvers()
     with realtime():
-        run(ControllerNode, lambda: MultiThreadedExecutor(num_threads=2))
+        run(ControllerNode, TwoThreads)

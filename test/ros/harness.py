@@ -117,4 +117,6 @@ def private_graph(scratch):
         finally:
             graph.close()
             context.shutdown()
-    assert not [process.label for process in graph.processes if "Traceback" in process.log]
+    for process in graph.processes:
+        assert "Traceback" not in process.log
+        assert "never retrieved" not in process.log
