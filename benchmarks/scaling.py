@@ -46,7 +46,7 @@ def profile(model: Model) -> None:
     clock(controller, "_observe", "observer")
     clock(rti, "begin", "roll-out")
     clock(rti, "linearized_qp", "Jacobians and condensing")
-    clock(planner.solver, "solve", "DAQP")
+    clock(planner.solver, "solve", "the QP")
     clock(rti, "line_search", "safeguard")
     with Arm(PLANT) as arm:
         whole = track(arm, controller, block_m(), next_step).step_us_median

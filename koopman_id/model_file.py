@@ -5,12 +5,13 @@ quadratic time.
 """
 
 import base64
+import io
 import json
 import math
+import time
 import zlib
 from collections.abc import Mapping
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,14 @@ _SPREAD_FIELDS = [field.name for field in fields(Spread)]
 _SCALING_FIELDS = [field.name for field in fields(Scaling)]
 
 
+class _YieldingFile(io.FileIO):
+    """Lets other threads run, such as a controller's loop, while the parser reads megabytes."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        time.sleep(1e-5)  # A mere read would take the interpreter lock back before they woke.
+        return super().read(size)
+
+
 def save_model(model: Model, path: PathLike) -> None:
     """Write the file, whole or not at all."""
     lines = [
@@ -46,8 +55,7 @@ def save_model(model: Model, path: PathLike) -> None:
 def load_model(path: PathLike) -> Model:
     """Read a model file of this or any earlier release."""
     try:
-        # From the stream: each read lets other threads run, such as a controller's loop.
-        with Path(path).open("rb") as stream:
+        with _YieldingFile(path) as stream:
             document = yaml.load(stream, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         parameters = flatten(document["/**"]["ros__parameters"])
     except OSError as error:

@@ -127,14 +127,8 @@ def _filter(
         state[a] = predictor.states[1, a]
     n, size = len(measured), len(covariance)
     split = size - n
-    transition = np.zeros((size, size))
-    for i in range(n):
-        for a in range(split):
-            transition[i, a] = predictor.jacobians[0, i, a]
-        transition[i, split + i] = transition[split + i, split + i] = 1.0
-    for a in range(n, split):
-        transition[a, a - n] = 1.0
-    advanced = np.dot(np.dot(transition, covariance), transition.T)
+    jacobian = predictor.jacobians[0]
+    advanced = _carry(jacobian, _carry(jacobian, covariance))
     for a in range(size):
         for b in range(size):
             covariance[a, b] = (advanced[a, b] + advanced[b, a]) / 2
@@ -155,3 +149,19 @@ def _filter(
             for b in range(size):
                 covariance[a, b] -= gain * column[b]
     return bool(np.isfinite(magnitude))
+
+
+@njit(cache=True, fastmath=REORDER)
+def _carry(jacobian: Array, matrix: Array) -> Array:
+    """F matrix', where F takes (outputs, their past, drift) one step on."""
+    n, size = len(jacobian), len(matrix)
+    split, result = size - n, np.empty_like(matrix)
+    for b in range(size):
+        for i in range(n):
+            total = result[split + i, b] = matrix[b, split + i]
+            for a in range(split):
+                total += jacobian[i, a] * matrix[b, a]
+            result[i, b] = total
+        for a in range(n, split):
+            result[a, b] = matrix[b, a - n]
+    return result

@@ -7,6 +7,8 @@ import daqp
 import numpy as np
 
 from koopman_id.arrays import Array
+from koopman_mpc.bundle import bundle
+from koopman_mpc.unconstrained import solve_unconstrained
 
 UNBOUNDED = 1e30  # what both solvers take for infinity
 
@@ -37,14 +39,26 @@ class Solver(ABC):
 
     @abstractmethod
     def solve(self, new_matrices: bool = True) -> Array | None:
-        """The minimizer, or None. Without `new_matrices` the last factorization is kept."""
+        """The minimizer, valid until the next call, or None.
+
+        Without `new_matrices` the last factorization is kept.
+        """
 
 
 class Daqp(Solver):
     """A dual active-set method: exact, and the quickest at these sizes."""
 
+    def __init__(self, qp: Qp, time_limit: float = 0.0) -> None:
+        super().__init__(qp, time_limit)
+        self._free = np.zeros(len(qp.gradient))
+        self._work = bundle(qp, np.zeros_like(qp.hessian), self._free)
+        self._stale = False  # Whether DAQP has missed new matrices.
+
     def solve(self, new_matrices: bool = True) -> Array | None:
-        qp = self.qp
+        if new_matrices and solve_unconstrained(self._work):
+            self._stale = True
+            return self._free
+        qp, new_matrices, self._stale = self.qp, new_matrices or self._stale, False
         if self._workspace is None:
             self._workspace = daqp.Model()
             flag, _ = self._workspace.setup(qp.hessian, qp.gradient, qp.rows, qp.upper, qp.lower)

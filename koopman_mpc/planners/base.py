@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numba import njit
 
 from koopman_id.arrays import Array
 from koopman_id.model import Model
@@ -47,6 +48,11 @@ class Planner(ABC):
         return np.tile(last, (self.objective.horizon, 1)) if self.guess is None else self.guess
 
 
+@njit(cache=True)
 def shifted(rows: Array) -> Array:
     """One step on: the first row dropped and the last repeated."""
-    return np.concatenate((rows[1:], rows[-1:]))
+    result = np.empty(rows.shape)
+    for k in range(len(rows)):
+        for j in range(rows.shape[1]):
+            result[k, j] = rows[min(k + 1, len(rows) - 1), j]
+    return result

@@ -28,7 +28,7 @@ class FrozenPlanner(Planner):
         self._condensed, qp = prepare(objective)
         self.solver = SOLVERS[problem.solver](qp, problem.deadline)
         self._predictor = Predictor.of(model)
-        self._lifted = np.zeros(len(model.A))
+        self._drifted = np.zeros_like(self._condensed.free)
         self._bilinear, self._assembled = model.kind == "bilinear", False
 
         with np.errstate(all="ignore"):  # an explosive model is reported by its failed solves
@@ -43,18 +43,15 @@ class FrozenPlanner(Planner):
             _fill_gain(np.ascontiguousarray(impulses[:, :, 0]).ravel(), self._condensed.gain)
 
         tape = model.tape
-        lifting = tape.operations, tape.results, tape.new_slots(), self._lifted, responses
+        lifting = tape.operations, tape.results, tape.new_slots(), responses, self._drifted
         self._work = bundle(lifting, objective, self._condensed, qp)
 
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
-        _predict(self._work, state)
         if drift is not None:
             with np.errstate(all="ignore"):
-                self._condensed.free[:] += self._accumulated @ self._lifted_drift(
-                    state, drift, last
-                )
+                self._drifted[:] = self._accumulated @ self._lifted_drift(state, drift, last)
         new_gain = self._bilinear or not self._assembled
-        if not _assemble(self._work, reference, last, new_gain):
+        if not _frozen_qp(self._work, state, reference, last, new_gain):
             return None
         if (solution := self.solver.solve(new_gain)) is None:
             return None
@@ -68,7 +65,7 @@ class FrozenPlanner(Planner):
     def _lifted_drift(self, state: Array, drift: Array, last: Array) -> Array:
         """What z+ lacks of the lifted, disturbed next state; with it a rest stays a rest."""
         following = self._predictor.advance(state, last[None], drift)
-        predicted = np.r_[1.0, last] @ (self.model.transition @ self._lifted)
+        predicted = np.r_[1.0, last] @ (self.model.transition @ self.model.lift(state))
         return self.model.lift(following) - predicted
 
 
@@ -85,8 +82,10 @@ class Kbmpc(FrozenPlanner):
 
 
 @njit(cache=True, nogil=True)
-def _predict(work: Bundle, state: Array) -> None:
-    (operations, results, slots, lifted, responses), _, condensed, _ = work.parts
+def _frozen_qp(work: Bundle, state: Array, reference: Array, last: Array, new_gain: bool) -> bool:
+    """Lift, predict and fill in the QP; false if a number is not finite."""
+    (operations, results, slots, responses, drifted), objective, condensed, qp = work.parts
+    lifted = np.empty(len(results))
     for i in range(len(state)):
         slots[i] = state[i]
     run_one(operations, slots)
@@ -95,9 +94,10 @@ def _predict(work: Bundle, state: Array) -> None:
     response, free = np.dot(responses, lifted), condensed.free
     for k in range(free.shape[0]):
         for i in range(free.shape[1]):
-            free[k, i] = response[k * free.shape[1] + i]
+            free[k, i] = response[k * free.shape[1] + i] + drifted[k, i]
     if len(response) > free.size:
         _fill_gain(response[free.size :], condensed.gain)
+    return assemble(objective, condensed, qp, reference, last, new_gain)
 
 
 @njit(cache=True)
@@ -111,12 +111,6 @@ def _fill_gain(impulses: Array, gain: Array) -> None:
                 value = impulses[(j * steps + age) * outputs + i]
                 for k in range(age, steps):
                     gain[k, i, (k - age) * inputs + j] = value
-
-
-@njit(cache=True, nogil=True)
-def _assemble(work: Bundle, reference: Array, last: Array, new_gain: bool) -> bool:
-    _, objective, condensed, qp = work.parts
-    return assemble(objective, condensed, qp, reference, last, new_gain)
 
 
 @njit(cache=True, fastmath=REORDER)

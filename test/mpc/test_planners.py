@@ -1,9 +1,11 @@
 """Each planner against the same problem written out plainly and solved by something else."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from numba.core.registry import CPUDispatcher
 from scipy.optimize import minimize
 
 from benchmarks.uncondensed import Uncondensed
@@ -139,3 +141,14 @@ def test_the_default_controller_follows_the_kind():
     assert all(c.step([0, 0], [0.1, 0.1]).status is Status.OK for c in controllers)
     with pytest.raises(SettingError, match="choose from: kmpc, kbmpc, knmpc, rti"):
         Controller(controllers[0].model, method="lqr")
+
+
+@pytest.mark.parametrize("method", ["kbmpc", "knmpc", "rti"])
+def test_no_step_stops_to_compile(method):
+    problem = replace(LIMITED, observer="kalman", delay=1)
+    controller = Controller(fit(DATA, degree=2, delays=1), problem, method)
+    kernels = [each for each in gc.get_objects() if type(each) is CPUDispatcher]
+    compiled = [len(kernel.overloads) for kernel in kernels]
+    for measurement, target in [([0, 0], 0), ([0.1, 0], 5), ([np.nan, 0], 0), ([0, 0.1], 0)]:
+        controller.step(measurement, np.full((2, 6), target).T)
+    assert [len(kernel.overloads) for kernel in kernels] == compiled
