@@ -54,6 +54,7 @@ class ControlLoop:
         self._settings.check(setup.model, setup.problem)
         controller = None if setup is self.setup else setup.build()
         described = setup.describe(controller) if controller else self._described
+        retired = self._supervisor and self._supervisor.controller
         with self._lock:
             if self._supervisor is None:
                 assert controller is not None
@@ -71,6 +72,7 @@ class ControlLoop:
                 self._inbox.want(setup.model.output_names)
                 self._unanswered.clear()
             self.setup, self._described = setup, described
+        del retired  # Only now: freeing IPOPT's problem can take several periods.
 
     def unload(self) -> None:
         """Drop the controller and its trajectory. The loop must be inactive."""
