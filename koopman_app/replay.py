@@ -107,8 +107,8 @@ def replay(
         notes.append("the run changed its model; leave out --model to follow that")
     if replayer.gaps:
         notes.append(
-            f"the bag lacks the steps before {counted(replayer.gaps, 'place')}; commands may "
-            "differ from there, as the controller has no history"
+            f"the recorded steps have {counted(replayer.gaps, 'gap')}, a late start included; "
+            "commands may differ after one, as the controller lacks its history"
         )
     theirs, ours = np.array(recorded), np.array(replayed)
     tolerance = TOLERANCE * np.ptp(replayer.controller.model.input_range, axis=0)

@@ -96,7 +96,8 @@ def track(
     progress: Callable[[int], object] | None = None,
 ) -> Run:
     """Follow the reference from the system's present state to its end. Signals match by name."""
-    model, reference = controller.model, reference.select(controller.tracked)
+    model = controller.model
+    reference = reference.select(controller.tracked).unwrapped(model.embedding.angles)
     measured = indices_of(model.output_names, system.output_names, "output of the plant")
     commanded = indices_of(system.input_names, model.input_names, "input of the model")
     indices_of(model.input_names, system.input_names, "input of the plant")

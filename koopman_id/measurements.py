@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from koopman_id.arrays import Array
+from koopman_id.exceptions import SettingError
 from koopman_id.settings import parameter
 
 JOINT_FIELDS = ("position", "velocity", "effort")
@@ -25,6 +26,18 @@ class MeasurementSettings:
     lockstep: bool = parameter(
         False, "The plant waits for one command per measurement, so no message may be lost."
     )
+
+
+def check_start_from(outputs: Sequence[str], inputs: Sequence[str]) -> None:
+    """Raise unless there are no outputs to start from, or one per input and not another's joint."""
+    if outputs and len(outputs) != len(inputs):
+        raise SettingError(f"start_from needs an output for each of {', '.join(inputs)}")
+    joints = [name.removesuffix(".position") for name in inputs]
+    for output, own in zip(outputs, joints, strict=False):
+        if own != output.removesuffix(".position") in joints:
+            raise SettingError(
+                f"{own} would start from {output}; list start_from in the order {', '.join(inputs)}"
+            )
 
 
 class Measurement(NamedTuple):

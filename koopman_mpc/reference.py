@@ -64,6 +64,11 @@ class Reference:
         columns = indices_of(names, self.names, "column of the reference")
         return Reference(names, self.times, self.values[:, columns])
 
+    def unwrapped(self, angles: Sequence[str]) -> "Reference":
+        """With each of these outputs going the short way round from one point to the next."""
+        values = np.where(np.isin(self.names, angles), np.unwrap(self.values, axis=0), self.values)
+        return Reference(self.names, self.times, values)
+
 
 def block_m(names: Sequence[str] = ("x3", "y3")) -> Reference:
     """The paper's task: from (0, 1) around a block M 0.5 m square at (0.45, 0.35), in 15 s.

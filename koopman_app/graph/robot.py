@@ -65,7 +65,7 @@ class Robot:
         return plan.within(self.namespace)
 
     def _control(self, config: RobotConfig, model: Path) -> Stage:
-        config.check_safe_command("controller")
+        config.check_start_and_stop("controller")
         given = config.parameters("controller")
         problem = Problem(**{f.name: given[f.name] for f in fields(Problem) if f.name in given})
         controller = _node(config, "koopman_mpc", "controller", {"model": model})
@@ -110,7 +110,7 @@ def _record(config: RobotConfig, file: Path, seed: int) -> Stage:
         raise SettingError(
             f"{config.path}: list the inputs, and give input_min and input_max one number for each"
         )
-    config.check_safe_command("exciter")
+    config.check_start_and_stop("exciter")
     unless_given = {k: v for k, v in {"seed": seed, "exclusive": True}.items() if k not in given}
     excitation = {"wait_for": ["recorder"], **unless_given}
     return (

@@ -10,6 +10,7 @@ import yaml
 
 from arm_sim.probing import ProbingSettings
 from koopman_id.exceptions import SettingError, UnknownNameError
+from koopman_id.measurements import check_start_from
 from koopman_id.recording.fit_job import FitSettings
 from koopman_mpc import Problem
 from koopman_mpc.objective import expand
@@ -71,8 +72,8 @@ class RobotConfig:
         ours = (body for key, body in self._sections.items() if key in ("/**", f"/**/{node}"))
         return {name: value for body in ours for name, value in body.items()}
 
-    def check_safe_command(self, node: str) -> None:
-        """Raise if stopping would send that node's robot somewhere, as half-made settings do."""
+    def check_start_and_stop(self, node: str) -> None:
+        """Raise if either would send that node's robot somewhere, as half-made settings do."""
         given = self.parameters(node)
         # Excitation may keep to a narrower band than the controller's, and leave it to stop.
         settings = {k: v for k, v in self.parameters("controller").items() if k in _BOUNDS}
@@ -82,6 +83,8 @@ class RobotConfig:
                 f"{self.path}: set points need both safe_mode hold and start_from, lest they jump"
             )
         inputs = [str(name) for name in np.ravel(given.get("inputs", []))]
+        if inputs:
+            check_start_from([str(name) for name in np.ravel(given.get("start_from", []))], inputs)
         if problem.safe_mode == "constant" and inputs:
             safe = expand(problem, "safe_command", inputs, 0.0)
             low = expand(problem, "input_min", inputs, -np.inf)

@@ -9,11 +9,10 @@ from typing import Any
 
 from ament_index_python import get_package_share_directory
 from rclpy.duration import Duration
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from koopman_id.nodes.topics import NotForExecutor, queued, sending_time
+from koopman_id.nodes.topics import queued, sending_time, unattended
 from koopman_id.recording.bag_metadata import BagTopic
 from koopman_id.recording.bag_writer import Entry
 
@@ -77,8 +76,7 @@ class Tap:
             lambda _: None,
             qos,
             raw=True,
-            callback_group=NotForExecutor(),
-            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=not latched),
+            **unattended(),
         )
 
     def _note_publishers(self) -> None:

@@ -76,6 +76,11 @@ def on_stop(callback: Callable[[], None]) -> None:
     _on_stop.append(callback)
 
 
+def is_stopping() -> bool:
+    """Whether a signal has arrived."""
+    return _stopping.is_set()
+
+
 def _start_ros() -> None:
     try:
         # The handlers of rclpy shut ROS down at once, which would leave no way to a safe command.

@@ -5,12 +5,12 @@ from typing import Any
 
 from builtin_interfaces.msg import Time
 from koopman_control.msg import Signal
-from rclpy.callback_groups import CallbackGroup, MutuallyExclusiveCallbackGroup
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.duration import Duration
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 
 from koopman_id.measurements import Assembler, Measurement, MeasurementSettings
@@ -37,7 +37,7 @@ class MeasurementSubscription:
         callback: Callable[[Measurement], None],
         *,
         depth: int = 1000,
-        group: CallbackGroup | None = None,
+        **options: Any,
     ) -> None:
         self.assembler = Assembler(names)
         self.sent = 0
@@ -53,7 +53,7 @@ class MeasurementSubscription:
             settings.measurement,
             self._receive,
             QoSProfile(depth=depth, reliability=reliability),
-            callback_group=group,
+            **options,
         )
 
     def want(self, names: Sequence[str]) -> None:
@@ -83,12 +83,16 @@ class MeasurementSubscription:
             self._callback(measurement)
 
 
-class NotForExecutor(MutuallyExclusiveCallbackGroup):
-    """The group for a subscription whose messages are taken with `queued`."""
-
+class _NotForExecutor(MutuallyExclusiveCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
-        # The executor still gets the subscription's warnings of an incompatible QoS.
-        return not isinstance(entity, Subscription) and super().can_execute(entity)
+        return False
+
+
+def unattended() -> dict[str, Any]:
+    """The options of a subscription that the executor leaves alone, for use with `queued`."""
+    # While a message is unread, its event handlers would wake the executor without pause.
+    no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
+    return {"callback_group": _NotForExecutor(), "event_callbacks": no_events}
 
 
 def queued(subscription: Any) -> Iterator[tuple[Any, Mapping[str, Any]]]:

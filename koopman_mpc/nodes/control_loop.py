@@ -10,6 +10,7 @@ from std_msgs.msg import Float64MultiArray
 from koopman_id.exceptions import ModelError
 from koopman_id.measurements import Measurement
 from koopman_id.nodes.listeners import have_listeners, rival_publishers
+from koopman_id.nodes.run import is_stopping
 from koopman_id.nodes.topics import flush, is_heard
 from koopman_mpc.nodes.inbox import Inbox
 from koopman_mpc.nodes.reporter import Reporter
@@ -51,7 +52,7 @@ class ControlLoop:
 
     def load(self, setup: Setup, trajectory: Trajectory | None = None) -> None:
         """Change the controller, the trajectory or both between steps, or raise and keep all."""
-        self._settings.check(setup.model, setup.problem)
+        self._settings.check(setup.model, setup.problem, setup.referenced)
         controller = None if setup is self.setup else setup.build()
         described = setup.describe(controller) if controller else self._described
         retired = self._supervisor and self._supervisor.controller
@@ -140,7 +141,7 @@ class ControlLoop:
 
     def _turn(self) -> None:
         measurements, supervisor = self._inbox.take(), self._supervisor
-        if supervisor is None:
+        if supervisor is None or is_stopping():
             return
         if self._settings.lockstep:
             self._turn_in_lockstep(supervisor, measurements)

@@ -14,7 +14,7 @@ from koopman_id.exceptions import KoopmanError, ModelError
 from koopman_id.model import Model
 from koopman_id.model_file import PREFIX, load_model, model_from_parameters
 from koopman_id.nodes.parameters import declare, on_change, overrides
-from koopman_id.nodes.run import TwoThreads, on_stop, run
+from koopman_id.nodes.run import TwoThreads, is_stopping, on_stop, run
 from koopman_mpc.nodes.control_loop import ControlLoop
 from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
 from koopman_mpc.problem import Problem
@@ -31,18 +31,18 @@ _SHUTDOWN = "the controller is shutting down"
 class ControllerNode(LifecycleNode):
     """Configuring loads the model, and only the active node commands.
 
-    Transitions run beside the other callbacks, so that a deactivation never waits for a model to
-    load. Whatever changes the setup holds `_changing`.
+    Parameter changes and references can take seconds, so they run beside the transitions, the
+    clock and the diagnostics. Whatever changes the setup holds `_changing`.
     """
 
     def __init__(self) -> None:
         super().__init__("controller")
         self._changing = threading.RLock()
-        transitions = MutuallyExclusiveCallbackGroup()
-        for service in self.services:  # LifecycleNode takes no group for them.
-            if service.srv_name.endswith("/change_state"):
-                transitions.add_entity(service)
-                service.callback_group = transitions
+        slow = MutuallyExclusiveCallbackGroup()
+        for service in self.services:  # Node takes no group for them.
+            if "/set_parameters" in service.srv_name:
+                slow.add_entity(service)
+                service.callback_group = slow
         self._settings = declare(self, NodeSettings)
         self._choice = declare(self, ModelSettings, read_only=False)
         self._problem = declare(self, Problem, read_only=False)
@@ -53,7 +53,7 @@ class ControllerNode(LifecycleNode):
         on_stop(lambda: self._loop.deactivate(_SHUTDOWN))
         if self._settings.autostart:
             self._start_by_itself()
-        ReferenceSubscription(self, self._follow)
+        ReferenceSubscription(self, self._follow, slow)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1.0, lambda: self._loop.diagnose(self._rejection), clock=steady)
 
@@ -101,7 +101,8 @@ class ControllerNode(LifecycleNode):
             self._loop.close()
             raise
         self.trigger_configure()
-        self.trigger_activate()
+        if not is_stopping():
+            self.trigger_activate()
 
     def _load(self) -> None:
         if self._loop.setup is not None:

@@ -12,7 +12,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
 
 from koopman_id.measurements import Measurement, MeasurementSettings
-from koopman_id.nodes.topics import MEASUREMENT_TYPES, MeasurementSubscription, NotForExecutor
+from koopman_id.nodes.topics import MEASUREMENT_TYPES, MeasurementSubscription, unattended
 
 _DEPTH = 200  # Room for a burst from other publishers on the topic.
 
@@ -37,7 +37,7 @@ class Inbox:
                 (),
                 self._taken.append,
                 depth=_DEPTH,
-                group=NotForExecutor(),
+                **unattended(),
             )
             for topic in topics
         ]

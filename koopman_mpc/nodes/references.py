@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from builtin_interfaces.msg import Duration
+from rclpy.callback_groups import CallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
@@ -27,10 +28,17 @@ class ReferenceSubscription:
     transient-local one does not match a volatile publisher.
     """
 
-    def __init__(self, node: Node, callback: Callable[[JointTrajectory], None]) -> None:
-        self._node, self._callback = node, callback
+    def __init__(
+        self,
+        node: Node,
+        callback: Callable[[JointTrajectory], None],
+        group: CallbackGroup | None = None,
+    ) -> None:
+        self._node, self._callback, self._group = node, callback, group
         self._heard: deque[int] = deque(maxlen=100)
-        self._live = node.create_subscription(JointTrajectory, TOPIC, self._receive, 10)
+        self._live = node.create_subscription(
+            JointTrajectory, TOPIC, self._receive, 10, callback_group=group
+        )
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = node.create_timer(0.1, self._look_for_latched, clock=steady)
 
@@ -41,7 +49,12 @@ class ReferenceSubscription:
             self._timer.cancel()
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
             self._node.create_subscription(
-                JointTrajectory, TOPIC, self._receive, LATCHED, event_callbacks=quiet
+                JointTrajectory,
+                TOPIC,
+                self._receive,
+                LATCHED,
+                callback_group=self._group,
+                event_callbacks=quiet,
             )
 
     def _receive(self, message: JointTrajectory, info: Mapping[str, Any]) -> None:

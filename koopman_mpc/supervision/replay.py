@@ -117,7 +117,11 @@ class Replayer:
         trajectory = self._trajectories[status.reference_id]
         names = as_outputs(status.tracked, trajectory.reference.names)
         timed = replace(trajectory.tracking(names), start=-round(status.reference_time * 1e9))
-        return timed.begun(0, np.array(status.reference)).reference
+        angles = [n for n in names if n.removesuffix(".position") in self._angles()]
+        return timed.begun(0, np.array(status.reference), angles).reference
+
+    def _angles(self) -> list[str]:
+        return [name.removesuffix(".position") for name in self.controller.model.embedding.angles]
 
 
 def _columns(wanted: Any, offered: Any, what: str) -> Any:

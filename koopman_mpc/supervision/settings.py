@@ -1,10 +1,11 @@
 """The controller node's parameters, apart from those of `Problem`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from koopman_id.exceptions import ModelError, SettingError
-from koopman_id.measurements import MeasurementSettings
+from koopman_id.measurements import MeasurementSettings, check_start_from
 from koopman_id.model import Model
 from koopman_id.settings import parameter
 from koopman_id.validation import check_sample_time
@@ -42,7 +43,7 @@ class NodeSettings(MeasurementSettings):
         (), "Nodes that must subscribe to the command before the first is published."
     )
 
-    def check(self, model: Model, problem: Problem) -> None:
+    def check(self, model: Model, problem: Problem, referenced: Sequence[str] = ()) -> None:
         """Raise unless the model and the problem are for the robot that these describe."""
         if self.inputs and self.inputs != model.input_names:
             raise ModelError(
@@ -51,13 +52,17 @@ class NodeSettings(MeasurementSettings):
             )
         if self.sample_time:
             check_sample_time(model, self.sample_time, "the configuration")
-        as_outputs(self.start_from, model.output_names)
-        if len(self.start_from) not in (0, len(model.input_names)):
-            raise SettingError(
-                f"start_from needs an output for each of {', '.join(model.input_names)}"
-            )
+        joints = as_outputs(self.start_from, model.output_names)
+        check_start_from(joints, model.input_names)
         if self.start_from and problem.safe_mode != "hold":
             raise SettingError("start_from is for set points, which need safe_mode hold")
+        tracked = as_outputs(problem.tracked or referenced, model.output_names)
+        loose = [joint for joint in joints if joint not in tracked]
+        if 0 < len(loose) < len(joints) and any(problem.input_weight):
+            raise SettingError(
+                f"input_weight would pull {', '.join(loose)} to zero; track every joint, or set "
+                "input_weight to 0"
+            )
 
 
 @dataclass(frozen=True)

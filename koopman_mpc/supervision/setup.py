@@ -105,7 +105,7 @@ def _check_pace(controller: Controller) -> None:
     model = controller.model
     outputs = model.scaling.outputs.offset
     target = outputs[indices_of(controller.tracked, model.output_names, "output")]
-    longest = max(controller.problem.deadline, 2 * model.sample_time)
+    longest = max(controller.problem.deadline, model.sample_time)
     for _ in range(_TRIALS):
         began = time.thread_time()  # Unlike the time of day, this hardly depends on the load.
         controller.step(outputs, target)

@@ -7,7 +7,7 @@ import numpy as np
 
 from koopman_id.arrays import Array
 from koopman_id.episodes import indices_of
-from koopman_id.exceptions import DataError
+from koopman_id.exceptions import DataError, SettingError
 from koopman_id.measurements import Measurement
 from koopman_mpc.controller import COASTING_STEPS, Controller, Status
 from koopman_mpc.supervision.decision import Decision, Goal, State
@@ -47,7 +47,7 @@ class Supervisor:
         self._begun = False
         self._stamp: int | None = None
         self._failures = 0
-        self._reset_due = True
+        self._reset_due = self._lost_sight = True
         self._command: Array | None = None
         self._place: Array | None = None
         self._pacer = Pacer(controller.model.sample_time * 1e9)
@@ -83,6 +83,7 @@ class Supervisor:
             self._warn(f"{periods} sample periods passed between two measurements")
             if periods > self._stale_after:
                 self._forget(self._command)
+                self._lost_sight = True
         return self.act(measurement)
 
     def act(self, measurement: Measurement) -> Decision | None:
@@ -90,11 +91,11 @@ class Supervisor:
         stamp, values = measurement
         if not all(map(math.isfinite, values.tolist())):
             return self._refuse(measurement)
-        if self._start_from and not self.engaged:
-            self._command = values[self._start]
-            self.objection = self._jump_from(self._command)
+        if self._start_from and self._lost_sight:
+            self.objection = self._jump_from(values[self._start], self.controller)
             if self.objection:
-                return None
+                return self.stop(self.objection)
+            self._command, self._lost_sight = values[self._start], False
         reset, last = self._reset_due, self._command if self._reset_due else None
         if reset:
             self.controller.reset(last)
@@ -113,6 +114,7 @@ class Supervisor:
 
     def stop(self, reason: str) -> Decision | None:
         """The safe command. The next good measurement resumes control, with no history."""
+        self._lost_sight = True  # The robot may be moved meanwhile.
         if not self.engaged:
             return None
         return Decision(self._go_safe(), State.SAFE, self._stamp or 0, self.controller, reason)
@@ -138,6 +140,8 @@ class Supervisor:
         """Hand over to a controller with other settings or another model of the same inputs."""
         old = self.controller
         if self.engaged:
+            if self._start_from and (jump := self._jump_from(old.safe_command(), controller)):
+                raise SettingError(jump)
             controller.continue_from(old)
         self._adopt(controller)
         if controller.model.sample_time != old.model.sample_time:
@@ -166,14 +170,15 @@ class Supervisor:
             return Goal(self._place), self._place
         began, self._begun, self._place = not self._begun, True, None
         if began:
-            self._trajectory = self._trajectory.begun(stamp, values[self._tracked])
+            angles = self.controller.model.embedding.angles
+            self._trajectory = self._trajectory.begun(stamp, values[self._tracked], angles)
         time = self._trajectory.time_at(stamp)
         rows = self._trajectory.reference.sample(time + self._offsets)
         return Goal(rows[0], self._trajectory.checksum, time, began), rows[1:]
 
-    def _jump_from(self, start: Array) -> str:
+    def _jump_from(self, start: Array, controller: Controller) -> str:
         """What is wrong if no set point within the bounds is near where the robot stands."""
-        low, high = self.controller.input_bounds
+        low, high = controller.input_bounds
         jumps = np.abs(start - np.clip(start, low, high)) > SLACK * (high - low)
         for j in np.flatnonzero(jumps).tolist():
             return (

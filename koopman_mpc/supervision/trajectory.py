@@ -60,14 +60,15 @@ class Trajectory:
             raise DataError(f"it has no positions for the tracked {', '.join(lacking)}")
         return replace(self, reference=self.reference.select(tracked))
 
-    def begun(self, stamp: int, position: Array) -> "Trajectory":
+    def begun(self, stamp: int, position: Array, angles: Sequence[str] = ()) -> "Trajectory":
         """From this measurement on. A straight line leads to a first point that lies ahead."""
         started = replace(self, start=stamp) if self.start is None else self
-        time, old = started.time_at(stamp), self.reference
-        if time >= old.times[0]:
-            return started
-        led_in = Reference(old.names, np.r_[time, old.times], np.vstack([position, old.values]))
-        return replace(started, reference=led_in)
+        time, path = started.time_at(stamp), self.reference
+        if time < path.times[0]:
+            path = Reference(
+                path.names, np.r_[time, path.times], np.vstack([position, path.values])
+            )
+        return replace(started, reference=path.unwrapped(angles))
 
     def time_at(self, stamp: int) -> float:
         """Seconds from its start."""

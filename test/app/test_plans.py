@@ -120,6 +120,11 @@ def test_a_bad_argument_is_refused_before_anything_starts(arguments, line, messa
         ("input_rate:", "fastest:", "there is no fastest"),
         ("    safe_mode: constant", "    safe_mode: hold", "both safe_mode hold and start_from"),
         ("    safe_mode: constant", "    start_from: [a, b]", "both safe_mode hold and start_from"),
+        (
+            "    safe_mode: constant",
+            "    safe_mode: hold\n    start_from: [elbow, shoulder]",
+            "order",
+        ),
         ("input_min: [-2.5", "input_min: [0.5", "safe command .* is beyond the input bounds"),
         ("output_max: [2.0", "output_max: [0.3", "takes shoulder.position to 0.4, outside"),
         ("/**/exciter", "/**/exiter", "unknown section"),

@@ -233,6 +233,36 @@ def test_set_points_start_where_the_robot_stands_or_not_at_all():
         loop.supervisor.release("deactivated")
 
 
+def test_set_points_resume_from_where_the_robot_was_moved_to(model):
+    loop = Loop(model, JOINTS, safe_mode="hold", safe_command=(), input_rate=1.0)
+    held = loop.step(5).command
+    assert loop.supervisor.stop("stale").command.tolist() == held.tolist()
+    assert loop.step(values=[3.0, 0]).state is State.SAFE
+    assert loop.step(values=[-0.9, 0.8]).command == pytest.approx([-0.9, 0.8], abs=0.0501)
+
+
+def test_new_bounds_that_would_make_a_set_point_jump_are_refused(model):
+    loop = Loop(model, JOINTS, safe_mode="hold", safe_command=())
+    loop.step(5)
+    with pytest.raises(KoopmanError, match="would be a jump"):
+        loop.supervisor.replace(Controller(model, replace(loop.problem, input_max=-0.5)))
+    assert loop.step().command == pytest.approx([0.1, 0.2], abs=0.01)
+
+
+def test_a_joint_of_a_set_point_robot_may_go_untracked_only_if_nothing_pulls_it(model):
+    settings, problem = NodeSettings(start_from=JOINTS), Problem(safe_mode="hold")
+    settings.check(model, problem, OUTPUTS)
+    settings.check(model, replace(problem, input_weight=0), OUTPUTS[:1])
+    with pytest.raises(KoopmanError, match=r"would pull elbow\.position to zero"):
+        settings.check(model, problem, OUTPUTS[:1])
+
+
+def test_an_angle_is_led_the_short_way_round():
+    trajectory = Trajectory.from_points(0, ["yaw", "x"], [S, 2 * S], [[-3, -3], [3.3, 3.3]])
+    path = trajectory.begun(0, np.array([3.0, 3.0]), angles=["yaw"]).reference
+    np.testing.assert_allclose(path.values.T, [[3, 2 * math.pi - 3, 3.3], [3, -3, 3.3]])
+
+
 def test_stamps_from_the_future_are_acted_on_with_a_warning(model):
     loop = Loop(model)
     assert loop.step(age=-3.0)
@@ -246,6 +276,7 @@ def test_stamps_from_the_future_are_acted_on_with_a_warning(model):
         ({"sample_time": 0.02}, "steps every 0.02 s"),
         ({"start_from": ("knee", "elbow")}, "unknown output 'knee'"),
         ({"start_from": ("elbow",)}, "an output for each"),
+        ({"start_from": JOINTS[::-1]}, "shoulder would start from elbow"),
         ({"start_from": JOINTS}, "need safe_mode hold"),
     ],
 )

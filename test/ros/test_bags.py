@@ -187,7 +187,7 @@ def test_what_a_bag_lacks_is_said(lockstep, capsys, tmp_path):
 
     bag = without(lockstep.bag, tmp_path / "b", lambda *message: message == ("status", 20))
     result, notes = replayed(capsys, bag)
-    assert "lacks the steps before 1 place" in notes
+    assert "steps have 1 gap" in notes
     assert result["first_difference_at"] == pytest.approx(21 * 0.05)
 
     bag = without(lockstep.bag, tmp_path / "c", lambda topic, _: topic == "status")

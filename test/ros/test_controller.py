@@ -127,6 +127,7 @@ def test_measurements_transitions_and_signals_are_answered_while_a_model_is_load
     with pipe.open("w"):
         count = len(rig.commands)
         graph.wait_until(lambda: len(rig.commands) > count + 10)
+        graph.wait_until(graph.listen(DiagnosticArray, "/diagnostics").copy)
         assert rig.transition("deactivate")
         graph.wait_until(lambda: rig.commands[-1] == SAFE)
         assert rig.transition("activate")
