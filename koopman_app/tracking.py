@@ -99,8 +99,12 @@ def track(
     model = controller.model
     reference = reference.select(controller.tracked).unwrapped(model.embedding.angles)
     measured = indices_of(model.output_names, system.output_names, "output of the plant")
-    commanded = indices_of(system.input_names, model.input_names, "input of the model")
-    indices_of(model.input_names, system.input_names, "input of the plant")
+    if sorted(model.input_names) != sorted(system.input_names):
+        raise SettingError(
+            f"the model's inputs are {', '.join(model.input_names)}, and the plant's "
+            f"{', '.join(system.input_names)}; fit on data from this plant"
+        )
+    commanded = indices_of(system.input_names, model.input_names, "input")
     times = np.round(np.arange(count_samples(reference, model)) * model.sample_time, 9)
 
     outputs: list[Array] = []

@@ -110,12 +110,13 @@ class Controller:
             status = Status.FAILED if plan is None else Status.OK
             outside = self._training_range.outside(self._estimator.state)
             if self.problem.bounded_outputs:
-                seen = np.vstack([outputs, plan.outputs]) if plan else outputs
+                now = self._estimator.continued(outputs)
+                seen = np.vstack([now, plan.outputs]) if plan else now
                 violation = self._objective.violation(seen)
             if 0 < self.problem.deadline < perf_counter() - began:
                 plan, status = None, Status.LATE
         else:
-            self._estimator.started = False
+            self._estimator.miss(self._sent[0])
 
         if plan is None:
             self._planner.reset(hurried=True)
@@ -143,7 +144,9 @@ class Controller:
                 `safe_mode` "hold", the input that by the model holds the first measurement.
         """
         objective = self._objective
-        last = self._safe_command if last_command is None else np.array(last_command, dtype=float)
+        last = (
+            self._safe_command if last_command is None else np.array(last_command, float, ndmin=1)
+        )
         if last.shape != objective.idle.shape or not np.isfinite(last).all():
             raise SettingError(f"the last command must be {len(objective.idle)} finite numbers")
         # From the command that acted during the last step to the newest; those between are waiting.
@@ -163,6 +166,7 @@ class Controller:
         newest = np.arange(-len(self._sent), 0).clip(-len(other._sent))
         self._sent[:] = np.clip(other._sent[newest][:, order], *self.input_bounds)
         self._estimator.continue_from(other._estimator)
+        self._planner.shortfall[:] = other._planner.shortfall
         if (guess := other._planner.guess) is not None:
             rows = np.arange(self._objective.horizon).clip(max=len(guess) - 1)
             self._planner.guess = self._objective.approach(guess[rows][:, order], self._sent[-1])
@@ -174,7 +178,15 @@ class Controller:
         if self._estimator.started:
             self._estimator.update(outputs, self._sent[0])
         else:
-            self._estimator.start(outputs, self._sent[0])
+            self._estimator.start(self._in_bounded_turn(outputs), self._sent[0])
+
+    def _in_bounded_turn(self, outputs: Array) -> Array:
+        """With each angle that has two bounds in the turn nearest to their middle."""
+        o, outputs = self._objective, outputs.copy()
+        for i, low, high in zip(o.bounded, o.output_min, o.output_max, strict=True):
+            if i in self.model.embedding.angle_indices and math.isfinite(high - low):
+                outputs[i] = (low + high) / 2 + wrap(outputs[i] - (low + high) / 2)
+        return outputs
 
     def _plan(self, reference: Array) -> Plan | None:
         state, drift = self._estimator.state, self._estimator.drift
@@ -203,13 +215,18 @@ class Controller:
 
     def _as_arrays(self, measurement: ArrayLike, reference: ArrayLike) -> tuple[Array, Array]:
         # Copies: another memory layout would set off a compilation in the middle of a run.
-        outputs = np.array(measurement, dtype=float, ndmin=1)
-        window = np.array(reference, dtype=float, order="C", ndmin=1)
+        try:
+            outputs = np.array(measurement, dtype=float, ndmin=1)
+            window = np.array(reference, dtype=float, order="C", ndmin=1)
+        except (TypeError, ValueError) as error:
+            raise SettingError(f"give arrays of numbers, in the model's order: {error}") from error
         shape = self._objective.error_gain.shape
         if outputs.shape != self._objective.output_scale.shape:
             raise SettingError(f"a measurement holds {', '.join(self.model.output_names)}")
         if window.shape == shape[1:]:
             window = np.tile(window, (shape[0], 1))
+        elif window.shape == shape[:1] and shape[1] == 1:
+            window = window.reshape(shape)
         if window.shape != shape:
             raise SettingError(
                 f"the reference needs the shape {shape} or {shape[1:]}, not {window.shape}"

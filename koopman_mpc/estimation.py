@@ -17,6 +17,7 @@ LEAST_MODEL_ERROR = 0.02
 LEAST_NOISE = 0.002
 FIRST_DRIFT = 0.02
 DRIFT_CHANGE = (0.008, 0.016)  # for a model of no error, and for one of a tenth or more
+LONGEST_GAP = 2  # samples
 
 
 class History:
@@ -37,13 +38,17 @@ class History:
     def update(self, outputs: Array, acted: Array) -> None:
         """Take in the measurement that followed the input `acted`."""
         n, m, split, state = len(outputs), len(acted), self.model.embedding.output_size, self.state
-        outputs = self._continued(outputs)
+        outputs = self.continued(outputs)
         if split > n:
             state[n:split] = state[: split - n]
         state[:n] = outputs
         if len(state) > split:
             state[split + m :] = state[split:-m]
             state[split : split + m] = acted
+
+    def miss(self, acted: Array) -> None:
+        """No measurement followed that input."""
+        self.started = False
 
     def continue_from(self, other: "History") -> None:
         """Take over what another has learnt, as far as it applies to this model."""
@@ -54,7 +59,7 @@ class History:
             )
             self.state = other.state.copy()
 
-    def _continued(self, outputs: Array) -> Array:
+    def continued(self, outputs: Array) -> Array:
         """The outputs with their angles in the same turn as the state's."""
         if len(self._angles) == 0:
             return outputs
@@ -85,17 +90,26 @@ class Observer(History):
         noise = np.hypot(noise, LEAST_NOISE * self._motion)
         self._variances = np.array([model_error, problem.disturbance_rate * change, noise]) ** 2
         self._work = bundle(Predictor.of(model), self._variances)
+        self._missed = 0
 
     def start(self, outputs: Array, inputs: Array) -> None:
         super().start(outputs, inputs)
-        self.drift = np.zeros(len(outputs))
+        self.drift, self._missed = np.zeros(len(outputs)), 0
         noise = np.tile(self._variances[-1], self.model.embedding.delays + 1)
         self.covariance = np.diag(np.r_[noise, (FIRST_DRIFT * self._motion) ** 2])
 
     def update(self, outputs: Array, acted: Array) -> None:
-        estimate = self.state, self.drift, self.covariance
-        if not _filter(self._work, self._continued(outputs), acted, *estimate):
+        self._missed, estimate = 0, (self.state, self.drift, self.covariance)
+        if not _filter(self._work, self.continued(outputs), acted, *estimate):
             self.start(outputs, acted)
+
+    def miss(self, acted: Array) -> None:
+        """Predict across a short gap, which keeps the disturbance known."""
+        self._missed += 1
+        self.started &= self._missed <= LONGEST_GAP
+        if self.started:
+            unknown = np.full(len(self.drift), np.nan)
+            _filter(self._work, unknown, acted, self.state, self.drift, self.covariance)
 
     def continue_from(self, other: History) -> None:
         super().continue_from(other)
@@ -138,6 +152,8 @@ def _filter(
 
     magnitude = 0.0
     for i in range(n):  # the noises are independent, so one output at a time needs no inverse
+        if np.isnan(measured[i]):
+            continue
         column, innovation = covariance[i].copy(), measured[i] - state[i]
         for a in range(size):
             gain = column[a] / (column[i] + noise[i])

@@ -8,6 +8,7 @@ from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
 from koopman_app.cli.plant_options import add_plant_options
 from koopman_app.tracking import Run, arm_problem, count_samples, name_after, track
 from koopman_id.data_file import write_data
+from koopman_id.exceptions import SettingError
 from koopman_id.model_file import load_model
 from koopman_id.validation import check_sample_time
 from koopman_mpc import Controller, load_reference
@@ -37,6 +38,11 @@ def run(args: Namespace) -> None:
     check_sample_time(model, plant.sample_time, plant.name)
     reference = load_reference(args.reference)
     with Arm(plant, args.payload, args.noise, args.delay, args.seed) as arm:
+        if lacking := [name for name in reference.names if name not in arm.output_names]:
+            raise SettingError(
+                f"unknown output {lacking[0]!r} in {args.reference}; give a --reference that names "
+                f"some of {', '.join(arm.output_names)}"
+            )
         # An engineer knows the sensor and the link to the drive, but not the payload.
         known = {"sensor_noise": args.noise, "delay": max(args.delay - model.lag, 0)}
         problem = arm_problem(plant, reference, args.config, **known)
@@ -49,7 +55,7 @@ def run(args: Namespace) -> None:
         write_data(args.log, result.as_dataset(), columns)
     title = f"{controller.method} on {plant.name}"
     if args.report:
-        say(f"wrote {report.write_tracking_report(args.report, result, title)}")
+        say(f"wrote {report.write_tracking_report(args.report, result, title, problem)}")
     _warn(result)
     if args.json:
         figures = {name: getattr(result, name) for name in FIGURES}

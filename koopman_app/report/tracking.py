@@ -13,13 +13,17 @@ from koopman_app.report.scene import Scene
 from koopman_app.report.style import BLUE, GREY, PALE, legend_above, line, styled, time_panels
 from koopman_app.report.text import duration, label, millimetres
 from koopman_id.files import PathLike
+from koopman_mpc.objective import expand
+from koopman_mpc.problem import Problem
 
 if TYPE_CHECKING:
     from koopman_app.tracking import Run
 
 
 @styled()
-def write_tracking_report(directory: PathLike, run: "Run", title: str) -> Path:
+def write_tracking_report(
+    directory: PathLike, run: "Run", title: str, problem: Problem | None = None
+) -> Path:
     """Write index.html, its figures and numbers.json into a folder; return the page's path."""
     page, scene = Page(directory, title), _scene(run)
     page.headlines(
@@ -40,7 +44,8 @@ def write_tracking_report(directory: PathLike, run: "Run", title: str) -> Path:
     page.heading("Error")
     caption = "The distance between the tracked outputs and their reference at the same instant."
     page.figure("error", _error_figure(run), caption)
-    page.figure("outputs", _outputs_figure(run), "Each tracked output and its reference.")
+    caption = "Each tracked output with its reference, and each bounded one with dashed bounds."
+    page.figure("outputs", _outputs_figure(run, problem or Problem()), caption)
     page.heading("Inputs")
     page.figure("inputs", _inputs_figure(run), "Each command, held for one sample period.")
 
@@ -71,11 +76,20 @@ def _error_figure(run: "Run") -> Figure:
     return figure
 
 
-def _outputs_figure(run: "Run") -> Figure:
-    figure, panels = time_panels(len(run.tracked), height=1.5)
-    for axes, name, reference in zip(panels, run.tracked, run.references.T, strict=True):
-        line(axes, run.times, reference, PALE, 5, label="reference")
+def _outputs_figure(run: "Run", problem: Problem) -> Figure:
+    bounded = problem.bounded_outputs
+    names = list(dict.fromkeys([*run.tracked, *bounded]))
+    bounds = np.array(
+        [expand(problem, end, bounded, np.inf) for end in ("output_min", "output_max")]
+    )
+    figure, panels = time_panels(len(names), height=1.5)
+    for axes, name in zip(panels, names, strict=True):
+        if name in run.tracked:
+            reference = run.references[:, run.tracked.index(name)]
+            line(axes, run.times, reference, PALE, 5, label="reference")
         line(axes, run.times, run.outputs[:, run.output_names.index(name)], BLUE, label="arm")
+        for bound in filter(np.isfinite, bounds[:, np.isin(bounded, name)].flat):
+            axes.axhline(bound, color=GREY, linestyle="--", linewidth=1)
         axes.set_title(f"{label(name)} (m)")
     legend_above(figure)
     return figure

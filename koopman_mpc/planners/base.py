@@ -29,6 +29,8 @@ class Planner(ABC):
         self.model, self.problem, self.objective = model, problem, objective
         self.guess: Array | None = None
         """The inputs expected for the next plan, for planners that start from a guess."""
+        self.shortfall = np.zeros(1)
+        """The scaled error that the last plan ended with, for planners that calm down."""
 
     @abstractmethod
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
@@ -42,7 +44,7 @@ class Planner(ABC):
 
     def reset(self, hurried: bool = False) -> None:
         """Forget every earlier plan. If `hurried`, the next takes no longer than usual."""
-        self.guess = None
+        self.guess, self.shortfall[0] = None, 0.0
 
     def _starting_inputs(self, last: Array) -> Array:
         return np.tile(last, (self.objective.horizon, 1)) if self.guess is None else self.guess

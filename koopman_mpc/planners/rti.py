@@ -19,7 +19,7 @@ from koopman_mpc.solvers import SOLVERS
 CONVERGED = 1e-14  # relative decrease of the cost
 JUMP, JUMP_RATIO = 0.1, 3.0  # of the last step's scaled error, by which a new target is known
 GUESSES, ITERATIONS_PER_START = 32, 4
-SECONDS_PER_START = 0.01  # of the sample time, at a horizon of 10
+SECONDS_PER_START = 0.0005  # of the sample time, for each step of the horizon
 MOST_STARTS = 4
 
 
@@ -43,16 +43,17 @@ class Rti(Planner):
         condensed, qp = prepare(objective)
         self.solver = SOLVERS[problem.solver](qp, problem.deadline)
         predictor = Predictor.of(model, objective.horizon)
-        self._work = bundle(predictor, objective, condensed, qp)
+        self._work = bundle(predictor, objective, condensed, qp, self.shortfall)
         self._outputs = predictor.states[1:, : len(model.output_names)]
         self._no_drift, self._last_miss = np.zeros(len(model.output_names)), 0.0
-        spare = model.sample_time / SECONDS_PER_START * (10 / objective.horizon) ** 2
-        self._starts = min(int(spare), MOST_STARTS)
+        affordable = model.sample_time / (SECONDS_PER_START * objective.horizon)
+        self._starts = min(int(affordable), MOST_STARTS)
         draws = np.random.default_rng(0).uniform(-2, 2, (GUESSES // 2, len(model.input_names)))
         self._offsets = np.vstack([draws, -draws]) * objective.input_scale
         # A step calls this only when it explores, and must not stop to compile it then.
         example = Task(predictor.states[0], self._no_drift, objective.error_gain, objective.idle)
         attempt(self._work, example, self._starting_inputs(objective.idle))
+        self.reset()
 
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
         task = Task(state, self._no_drift if drift is None else drift, reference, last)

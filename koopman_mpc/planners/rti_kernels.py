@@ -1,6 +1,7 @@
 """The compiled phases of the real-time iteration.
 
-Each is one call from Python. `work` bundles the predictor, objective, prediction and QP.
+Each is one call from Python. `work` bundles the predictor, objective, prediction, QP and
+`Planner.shortfall`.
 """
 
 import math
@@ -18,6 +19,8 @@ from koopman_mpc.prediction import Predictor, advance, differentiate
 
 HALVINGS = 8
 FAR = 2.0  # the scaled error at which calming turns from quadratic to linear
+# At the edge of reach the miss is small, yet the least gain would take a huge move.
+EDGE_SLOPE, EDGE_WEIGHT = 0.3, 0.01
 # Gauss-Newton lacks the curvature that comes with an error; a pull to the last plan stands in.
 DAMPING, DAMPING_OUT_OF_REACH = 1e-4, 0.3
 
@@ -39,29 +42,31 @@ def begin(
     calming: float,
 ) -> tuple[float, float]:
     """Roll out, and calm the change weights; returns the cost and the last step's scaled error."""
-    predictor, o, condensed, _ = work.parts
+    predictor, o, condensed, _, shortfall = work.parts
     advance(predictor, task.state, inputs, task.drift)
     nearest = miss = math.inf
     for k in range(o.horizon):
         miss = _miss(o, predictor.states, task.reference, k)
         nearest = min(nearest, miss)
+    unease = nearest**2 / (nearest + FAR) + min(EDGE_SLOPE * shortfall[0], EDGE_WEIGHT)
     for j, usual in enumerate(o.change_weight):
-        condensed.change_weight[j] = usual + calming * nearest**2 / (nearest + FAR)
+        condensed.change_weight[j] = usual + calming * unease
     return _cost(o, condensed, predictor.states, task, inputs), miss
 
 
 @njit(cache=True, nogil=True)
 def attempt(work: Bundle, task: Task, inputs: Array) -> float:
     """Roll out, and return the cost; infinite if the model diverged."""
-    predictor, o, condensed, _ = work.parts
+    predictor, o, condensed, _, shortfall = work.parts
     advance(predictor, task.state, inputs, task.drift)
+    shortfall[0] = _miss(o, predictor.states, task.reference, o.horizon - 1)
     return _cost(o, condensed, predictor.states, task, inputs)
 
 
 @njit(cache=True, nogil=True)
 def linearized_qp(work: Bundle, task: Task, inputs: Array) -> bool:
     """Fill in the QP along the last roll-out; false if a number is not finite."""
-    predictor, o, condensed, qp = work.parts
+    predictor, o, condensed, qp, _ = work.parts
     differentiate(predictor, inputs)
     _condense(predictor, o.input_scale, inputs, condensed.free, condensed.gain)
     if not assemble(o, condensed, qp, task.reference, task.last, True):

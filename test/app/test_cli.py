@@ -98,7 +98,7 @@ def test_a_model_of_the_authors_unnamed_signals_tracks(shared_data, capsys):
         ("track --model none.yaml", "none.yaml: No such file"),
         ("track --model data.csv", "not a model file"),
         ("track --model m.yaml --controller kmpc", "needs a linear model"),
-        ("track --model m.yaml --reference elsewhere.csv", "unknown output 'z'; choose from: x1"),
+        ("track --model m.yaml --reference elsewhere.csv", "unknown output 'z' in elsewhere.csv"),
         ("track --model m.yaml --config typo.yaml", "unknown setting 'horizn'"),
         ("track --model m.yaml --payload -1", "payload must be zero or more"),
         ("track --model m.yaml --log m.yaml", "would be lost"),

@@ -81,6 +81,10 @@ def test_rti_on_a_rich_model(request, name, ridge, nominal, loaded, noisy):
     assert np.abs(beyond.outputs[-20:, 4:] - np.array([-1.2, 0.5]) / 1.3).max() < 0.01
     assert np.abs(np.diff(beyond.inputs[-40:], axis=0)).max() < 0.05
 
+    over_the_edge = Reference(TIP, [0, 2, 6], [[0, 1], [0.7, 0.4], [1.15, 0.4]])
+    edge = run(plant, model, reference=over_the_edge)
+    assert np.abs(np.diff(edge.inputs[50:], axis=0)).max() < 0.15 * 2 * plant.input_limit
+
     wall = {"bounded_outputs": ("x3",), "output_max": 0.5}
     walled = run(plant, model, reference=at([0.7, 0.4], 6), settings=wall)
     np.testing.assert_allclose(walled.outputs[-1, 4:], [0.5, 0.4], atol=2e-3)

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koopman_id import Monomials, RadialBasis, Trigonometric, Velocities, fit
+from koopman_id import Dataset, Monomials, RadialBasis, Trigonometric, Velocities, fit
+from koopman_id.angles import wrap
 from koopman_mpc import Controller, Problem, Status
 from test import systems
 
@@ -76,6 +77,30 @@ def test_the_observer_removes_the_offset_of_a_disturbance(method):
     )
     assert np.abs(without - TARGET).max() > 0.01
     np.testing.assert_allclose(observed, TARGET, atol=1e-4)
+
+
+def test_a_lost_sample_does_not_cost_the_observer_its_disturbance():
+    controller, push = make("rti"), np.array([0.02, -0.03])
+    states, results = loop(controller, 100, push=push)
+    assert controller.step([np.nan, 0], TARGET).status is Status.BAD_MEASUREMENT
+    resumed = controller.step(states[-1], TARGET)
+    np.testing.assert_allclose(resumed.command, results[-1].command, atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["kbmpc", "rti"])
+@pytest.mark.parametrize("start", [3.1, -3.1])
+def test_bounds_on_an_angle_hold_on_either_side_of_its_wrap(method, start):
+    speeds = np.random.default_rng(0).uniform(-1, 1, 400)
+    data = Dataset.from_arrays(wrap(np.cumsum(np.r_[0, speeds])), speeds, 0.1)
+    bounds = {"bounded_outputs": ["y1"], "output_min": np.pi - 0.5, "output_max": np.pi + 0.5}
+    controller = Controller(fit(data, degree=1, angles=["y1"]), Problem(**bounds), method)
+    angle = start
+    for _ in range(5):
+        step = controller.step(wrap(angle), np.full(10, np.pi + 0.05))
+        assert step.violation == 0
+        assert abs(step.command[0]) < 0.1
+        angle += step.command[0]
+    assert wrap(angle) == pytest.approx(0.05 - np.pi, abs=1e-3)
 
 
 def test_the_observer_filters_the_noise_that_it_is_told_of():
