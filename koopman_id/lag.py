@@ -49,9 +49,10 @@ def estimate_lag(episodes: Sequence[Episode]) -> LagEstimate:
     if windows is None:
         return LagEstimate(None, "too few samples vary")
     gains = windows.gains()
-    if long_delay := _long_dead_time(episodes, windows, gains):
+    delay = _dead_time(windows, gains)
+    if long_delay := _long_dead_time(episodes, windows, gains, delay.samples or 0):
         return long_delay
-    offset, delay = _offset(windows, gains), _dead_time(windows, gains)
+    offset = _offset(windows, gains)
     if offset is None or (offset.doubt and delay.samples and not delay.doubt):
         return delay
     return offset
@@ -154,9 +155,11 @@ def _is_random(windows: Windows, gains: Gains, lag: int, output: int) -> bool:
     return bool(memory > 0.4 and surprise < min(_NEGLIGIBLE, through_feedback / 4))
 
 
-def _long_dead_time(episodes: Sequence[Episode], near: Windows, gains: Gains) -> LagEstimate | None:
+def _long_dead_time(
+    episodes: Sequence[Episode], near: Windows, gains: Gains, nearest: int
+) -> LagEstimate | None:
     """One beyond the reach of the windows: inputs that much older must explain far more."""
-    nearest = _dead_time(near, gains).samples or 0
+    left_near = _unexplained(near, gains)
     for shift in _SHIFTS:
         older = [
             replace(episode[shift:], inputs=episode.inputs[:-shift])
@@ -167,10 +170,8 @@ def _long_dead_time(episodes: Sequence[Episode], near: Windows, gains: Gains) ->
         if far is None or far.lags != near.lags or far.steps.shape[1] != near.steps.shape[1]:
             return None
         far_gains = far.gains()
-        at_the_edge = shift < nearest > near.lags[-1] - 2
-        if at_the_edge or any(
-            _FAR_BETTER * _unexplained(far, far_gains) < _unexplained(near, gains)
-        ):
+        at_the_edge = nearest > max(shift, near.lags[-1] - 2)
+        if at_the_edge or any(_FAR_BETTER * _unexplained(far, far_gains) < left_near):
             found = _dead_time(far, far_gains)
             if found.samples and found.samples <= _SHIFTS[0]:
                 return replace(found, samples=shift + found.samples)

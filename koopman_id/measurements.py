@@ -34,7 +34,8 @@ def check_start_from(outputs: Sequence[str], inputs: Sequence[str]) -> None:
         raise SettingError(f"start_from needs an output for each of {', '.join(inputs)}")
     joints = [name.removesuffix(".position") for name in inputs]
     for output, own in zip(outputs, joints, strict=False):
-        if own != output.removesuffix(".position") in joints:
+        joint = output.removesuffix(".position")
+        if joint != own and joint in joints:
             raise SettingError(
                 f"{own} would start from {output}; list start_from in the order {', '.join(inputs)}"
             )

@@ -15,6 +15,7 @@ from koopman_app.graph.viewer import viewer
 from koopman_app.tracking import arm_problem, name_after
 from koopman_id.episodes import indices_of
 from koopman_id.exceptions import ModelError
+from koopman_id.model import Model
 from koopman_id.model_file import load_model
 from koopman_id.validation import check_sample_time
 from koopman_mpc import Problem, load_reference
@@ -50,8 +51,14 @@ class ArmTracking:
         """Checks every argument first. A model that has to be fitted goes into `folder`."""
         check_outputs([self.log or None], [self.model, self.reference, self.config])
         plant = get_plant(self.plant)
-        first, model, method = Plan(), self.model and self._named(plant, folder), self.controller
-        settings = self._controller_settings(plant, model)
+        given = load_model(self.model) if self.model else None
+        with Arm(plant) as arm:
+            named = given and name_after(given, arm)
+            settings, inputs = self._controller_settings(plant, arm, named), arm.input_names
+        first, model, method = Plan(), self.model, self.controller
+        if given and named and named.embedding != given.embedding:
+            model = str(folder / "model.yaml")  # The node needs a copy with the arm's names.
+            named.save(model)
         if not model:
             model, method = str(folder / "model.yaml"), method or "rti"
             data = str(folder / "data.csv")
@@ -75,28 +82,15 @@ class ArmTracking:
             Program("koopman_mpc", "reference", following, ends_stage=done),
             *shown,
         )
-        with Arm(plant) as arm:
-            sampling = {**source, "sample_time": plant.sample_time, "inputs": arm.input_names}
+        sampling = {**source, "sample_time": plant.sample_time, "inputs": inputs}
         tracking = with_bag(Plan((stage,), notes), self.bag, sampling)
         return first.then(tracking).within(self.namespace, *ARM_TOPICS)
 
-    def _named(self, plant: Plant, folder: Path) -> str:
-        """The model's path or, if it only numbers its signals, that of a copy with the arm's."""
-        with Arm(plant) as arm:
-            model = load_model(self.model)
-            named = name_after(model, arm)
-        if named.embedding == model.embedding:
-            return self.model
-        named.save(folder / "model.yaml")
-        return str(folder / "model.yaml")
-
-    def _controller_settings(self, plant: Plant, model_file: str) -> dict[str, Any]:
+    def _controller_settings(self, plant: Plant, arm: Arm, model: Model | None) -> dict[str, Any]:
         reference = load_reference(self.reference)
         problem = arm_problem(plant, reference, self.config or None)
-        with Arm(plant) as arm:
-            outputs, inputs = arm.output_names, arm.input_names
-        if model_file:
-            model = load_model(model_file)
+        outputs, inputs = arm.output_names, arm.input_names
+        if model:
             choose_method(model, self.controller)
             check_sample_time(model, plant.sample_time, plant.name)
             indices_of(model.output_names, outputs, "output of the plant")

@@ -73,7 +73,7 @@ def _time_column(
     bare = [(UNIT_SUFFIX.sub("", column.name).strip(), column) for column in others]
     named = [pair for pattern in _TIME_NAMES for pair in bare if pattern.fullmatch(folded(pair[0]))]
     # T may be a temperature, and a column of bare dates says nothing about samples.
-    for name, column in sorted(named, key=lambda pair: (pair[1].name != "t") + (pair[0] == "T")):
+    for name, column in sorted(named, key=lambda pair: (pair[1].name != "t", pair[0] == "T")):
         unsure = name == "T" and not _stated_unit(column)
         if column.name == "t" or (_looks_like_time(column) and not (unsure and request.dt)):
             if unsure:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 from koopman_id.auto import auto_fit
-from koopman_id.dictionaries.parsing import parse_dictionary
 from koopman_id.edmd import fit
 from koopman_id.episodes import Dataset
 from koopman_id.exceptions import KoopmanError, ModelError
@@ -48,7 +47,7 @@ def _fit(data: Dataset, settings: FitSettings) -> tuple[Model, Verdict]:
     fit_to = partial(
         fit,
         kind=settings.kind or "bilinear",
-        dictionary=parse_dictionary(settings.dictionary) if settings.dictionary else None,
+        dictionary=settings.dictionary or None,
         degree=settings.degree,
         delays=settings.delays,
     )

@@ -6,13 +6,14 @@ parameter change that loads a model. This takes messages as `rclpy.wait_for_mess
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
 
 from koopman_id.measurements import Measurement, MeasurementSettings
-from koopman_id.nodes.topics import MEASUREMENT_TYPES, MeasurementSubscription, unattended
+from koopman_id.nodes.topics import MEASUREMENT_TYPES, MeasurementSubscription, queued, unattended
 
 _DEPTH = 200  # Room for a burst from other publishers on the topic.
 
@@ -83,11 +84,9 @@ class Inbox:
         self._bell.destroy_when_not_in_use()
 
     def _drain(self, subscription: Any) -> None:
-        for _ in range(_DEPTH):  # A flood must not keep the caller from its watchdog.
-            received = subscription.handle.take_message(subscription.msg_type, False)
-            if received is None:
-                break
+        # A flood must not keep the caller from its watchdog.
+        for message, info in islice(queued(subscription), _DEPTH):
             count = len(self._taken)
-            subscription.callback(*received)
+            subscription.callback(message, info)
             if len(self._taken) > count:
-                self.arrived = received[1]["received_timestamp"]
+                self.arrived = info["received_timestamp"]

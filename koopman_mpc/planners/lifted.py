@@ -65,8 +65,8 @@ class FrozenPlanner(Planner):
     def _lifted_drift(self, state: Array, drift: Array, last: Array) -> Array:
         """What z+ lacks of the lifted, disturbed next state; with it a rest stays a rest."""
         following = self._predictor.advance(state, last[None], drift)
-        predicted = np.r_[1.0, last] @ (self.model.transition @ self.model.lift(state))
-        return self.model.lift(following) - predicted
+        before, after = self.model.lift([state, following])
+        return after - np.r_[1.0, last] @ (self.model.transition @ before)
 
 
 class Kmpc(FrozenPlanner):
