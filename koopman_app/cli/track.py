@@ -38,14 +38,15 @@ def run(args: Namespace) -> None:
     check_sample_time(model, plant.sample_time, plant.name)
     reference = load_reference(args.reference)
     with Arm(plant, args.payload, args.noise, args.delay, args.seed) as arm:
-        if lacking := [name for name in reference.names if name not in arm.output_names]:
+        # An engineer knows the sensor and the link to the drive, but not the payload.
+        known = {"sensor_noise": args.noise, "delay": max(args.delay - model.lag, 0)}
+        problem = arm_problem(plant, reference, args.config, **known)
+        followed = [name for name in problem.tracked if name in reference.names]
+        if lacking := [name for name in followed if name not in arm.output_names]:
             raise SettingError(
                 f"unknown output {lacking[0]!r} in {args.reference}; give a --reference that names "
                 f"some of {', '.join(arm.output_names)}"
             )
-        # An engineer knows the sensor and the link to the drive, but not the payload.
-        known = {"sensor_noise": args.noise, "delay": max(args.delay - model.lag, 0)}
-        problem = arm_problem(plant, reference, args.config, **known)
         controller = Controller(name_after(model, arm), problem, args.controller)
         with progress_bar("tracking", count_samples(reference, model), " steps") as bar:
             result = track(arm, controller, reference, bar.update)

@@ -98,7 +98,10 @@ def test_a_model_of_the_authors_unnamed_signals_tracks(shared_data, capsys):
         ("track --model none.yaml", "none.yaml: No such file"),
         ("track --model data.csv", "not a model file"),
         ("track --model m.yaml --controller kmpc", "needs a linear model"),
-        ("track --model m.yaml --reference elsewhere.csv", "unknown output 'z' in elsewhere.csv"),
+        (
+            "track --model m.yaml --reference elsewhere.csv",
+            "unknown output 'z' in elsewhere.csv; give a --reference that names some of x1",
+        ),
         ("track --model m.yaml --config typo.yaml", "unknown setting 'horizn'"),
         ("track --model m.yaml --payload -1", "payload must be zero or more"),
         ("track --model m.yaml --log m.yaml", "would be lost"),
@@ -117,3 +120,12 @@ def test_a_mistake_gets_one_message_and_status_2(capsys, command, message):
     assert message in err.splitlines()[-1]
     assert not out
     assert not list(Path().glob("x.*"))
+
+
+def test_a_reference_may_have_columns_that_are_not_tracked(capsys):
+    Path("wide.csv").write_text("t,x3,y3,z\n0,0,1,7\n0.5,0,1,7\n")
+    Path("tip.yaml").write_text("tracked: [x3, y3]")
+    assert (
+        main(["track", "--model", "m.yaml", "--reference", "wide.csv", "--config", "tip.yaml"]) == 0
+    )
+    assert "rti on arm" in capsys.readouterr().out

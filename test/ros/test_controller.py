@@ -5,6 +5,7 @@ import os
 import signal
 
 import numpy as np
+import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from koopman_control.msg import ControllerStatus as Status
 from koopman_control.msg import Signal
@@ -114,8 +115,9 @@ def test_settings_and_model_change_while_it_runs(graph, tmp_path):
     assert not [status for status in rig.statuses[1:] if status.reset or status.reason]
 
 
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGQUIT])
 def test_measurements_transitions_and_signals_are_answered_while_a_model_is_loading(
-    graph, tmp_path
+    graph, tmp_path, number
 ):
     """The model comes through a pipe, so loading lasts for as long as this test likes."""
     rig, pipe = Rig(graph, tmp_path), tmp_path / "slow.yaml"
@@ -132,7 +134,7 @@ def test_measurements_transitions_and_signals_are_answered_while_a_model_is_load
         graph.wait_until(lambda: rig.commands[-1] == SAFE)
         assert rig.transition("activate")
         graph.wait_until(lambda: rig.commands[-1] != SAFE)
-        rig.controller.send(signal.SIGQUIT)
+        rig.controller.send(number)
         graph.wait_until(lambda: rig.commands[-1] == SAFE)
     assert graph.wait_for_exit(rig.controller) == 0
 

@@ -53,9 +53,9 @@ def test_lockstep_equals_the_loop_without_ros_whoever_starts_last(graph, tmp_pat
 
 
 def test_the_exit_status_tells_how_a_reference_ended(graph, tmp_path):
-    def start(name, text):
+    def start(name, text, **more):
         (tmp_path / name).write_text(text)
-        parameters = {"reference": str(tmp_path / name), "exit_when_done": True}
+        parameters = {"reference": str(tmp_path / name), "exit_when_done": True, **more}
         return graph.start("koopman_mpc reference", parameters)
 
     rig = Rig(graph, tmp_path)
@@ -73,6 +73,10 @@ def test_the_exit_status_tells_how_a_reference_ended(graph, tmp_path):
     assert graph.wait_for_exit(endless) == 1
     assert "turned to another target: mean error" in endless.log
     assert rig.controller.log.count("accepted a reference of 9999 s") == 1
+
+    start("step.csv", "t,elbow\n5,0.7\n9999,0.7\n", lead_in=False)
+    status = rig.status(lambda status: status.tracked == ["elbow.position"] and status.reference_id)
+    assert (list(status.reference), status.reference_time < 5) == ([0.7], True)
 
 
 def test_the_log_may_not_replace_the_reference(tmp_path):
