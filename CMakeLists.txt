@@ -15,7 +15,7 @@ get_target_property(includes ${python_messages} INTERFACE_INCLUDE_DIRECTORIES)
 set_target_properties(${python_messages} PROPERTIES
   INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${includes}>")
 
-foreach(package koopman_id koopman_mpc arm_sim koopman_app)
+foreach(package koopman_core koopman_id koopman_mpc arm_sim koopman_app)
   ament_python_install_package(${package})
 endforeach()
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
@@ -40,7 +40,7 @@ function(add_program package name module)
   install(PROGRAMS "${program}" DESTINATION lib/${package})
 endfunction()
 
-add_program(arm_sim exciter arm_sim.nodes.exciter)
+add_program(arm_sim exciter koopman_id.nodes.exciter)
 add_program(arm_sim simulator arm_sim.nodes.simulator)
 add_program(koopman_id bag_player koopman_id.nodes.bag_player)
 add_program(koopman_id bag_recorder koopman_id.nodes.bag_recorder)

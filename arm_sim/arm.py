@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from arm_sim.bullet import pybullet
 from arm_sim.chain import Chain
 from arm_sim.plants import Plant
-from koopman_id.arrays import Array
-from koopman_id.exceptions import SettingError
+from koopman_core.arrays import Array
+from koopman_core.errors import SettingError
 
 LONGEST_SUBSTEP = 2e-3  # seconds
 ACCURATE_SUBSTEP = 2.5e-4  # longer ones need extrapolation to stay within 0.5 mm of the ODE

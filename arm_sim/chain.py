@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from arm_sim.bullet import pybullet, silenced
-from koopman_id.arrays import Array
-from koopman_id.exceptions import SettingError
+from koopman_core.arrays import Array
+from koopman_core.errors import SettingError
 
 GRAVITY = 9.81
 

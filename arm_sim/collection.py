@@ -7,10 +7,10 @@ import numpy as np
 
 from arm_sim.arm import Arm
 from arm_sim.plants import Plant
-from koopman_id.arrays import Array
-from koopman_id.episodes import Dataset, Episode
-from koopman_id.exceptions import SettingError
-from koopman_id.excitation import Excitation
+from koopman_core.arrays import Array
+from koopman_core.errors import SettingError
+from koopman_id.data.episodes import Dataset, Episode
+from koopman_id.recording.excitation import Excitation
 
 EPISODE_STEPS = 20  # many short episodes cover the workspace better than a few long ones
 POSE_LIMIT = 7 * math.pi / 8

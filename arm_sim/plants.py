@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from koopman_id.exceptions import SettingError, UnknownNameError
-from koopman_id.files import PathLike
+from koopman_core.errors import SettingError, UnknownNameError
+from koopman_core.files import PathLike
 
 THREE_LINKS = Path(__file__).with_name("arm.urdf")
 

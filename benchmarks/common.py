@@ -11,8 +11,8 @@ import numpy as np
 
 from arm_sim import Arm, collect, get_plant
 from koopman_app.tracking import arm_problem, track
+from koopman_core.arrays import Array
 from koopman_id import Dataset, Model
-from koopman_id.arrays import Array
 from koopman_mpc import Controller, Problem, block_m, realtime
 
 PLANT = get_plant("arm")

@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks.common import Lap, arm_data, draw_m, draw_m_with, in_turns, problem
 from benchmarks.do_mpc_peer import do_mpc_controller
 from benchmarks.uncondensed import Uncondensed
+from koopman_core.arrays import Array
 from koopman_id import Model, fit
-from koopman_id.arrays import Array
 
 RATIOS = (
     ("bilinear, kbmpc", "bilinear, uncondensed in OSQP", " (target: 300)"),

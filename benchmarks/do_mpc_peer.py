@@ -6,8 +6,8 @@ from collections.abc import Callable
 import casadi
 import numpy as np
 
+from koopman_core.arrays import Array
 from koopman_id import Model
-from koopman_id.arrays import Array
 from koopman_mpc import Problem
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.knmpc import IPOPT_OPTIONS, step_function

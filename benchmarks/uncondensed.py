@@ -7,8 +7,8 @@ import numpy as np
 import osqp
 from scipy import sparse
 
+from koopman_core.arrays import Array
 from koopman_id import Model
-from koopman_id.arrays import Array
 from koopman_mpc import Problem
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arm_sim.plants import Plant
-from koopman_id.arrays import Array
-from koopman_id.episodes import Dataset, Episode, indices_of
-from koopman_id.exceptions import SettingError
-from koopman_id.files import PathLike
-from koopman_id.model import Model
+from koopman_core.arrays import Array
+from koopman_core.errors import SettingError
+from koopman_core.files import PathLike
+from koopman_id.data.episodes import Dataset, Episode, indices_of
+from koopman_id.evaluation.validation import prediction_errors
+from koopman_id.model.realization import Model
 from koopman_id.readers.naming import are_placeholders
-from koopman_id.validation import prediction_errors
 from koopman_mpc import Controller, Problem, Reference, Status, Step, realtime
 from koopman_mpc.problem import read_settings
 from koopman_mpc.supervision.settings import NodeSettings

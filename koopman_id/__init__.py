@@ -2,13 +2,16 @@
 
 from typing import TYPE_CHECKING
 
-from koopman_id.lazy import lazy_exports
+from koopman_core.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from koopman_id.auto import auto_fit
-    from koopman_id.continuous import to_continuous
-    from koopman_id.data_file import write_data
-    from koopman_id.dictionaries import (
+    from koopman_core.errors import DataError, KoopmanError, ModelError, SettingError
+    from koopman_id.data.csv_form import write_data
+    from koopman_id.data.episodes import Dataset, Episode
+    from koopman_id.evaluation.validation import validate
+    from koopman_id.fitting.auto import auto_fit
+    from koopman_id.fitting.edmd import fit
+    from koopman_id.model.dictionaries import (
         Clamped,
         Functions,
         Monomials,
@@ -18,16 +21,13 @@ if TYPE_CHECKING:
         Trigonometric,
         Velocities,
     )
-    from koopman_id.edmd import fit
-    from koopman_id.episodes import Dataset, Episode
-    from koopman_id.exceptions import DataError, KoopmanError, ModelError, SettingError
-    from koopman_id.excitation import Excitation
-    from koopman_id.logarithm import NoLogarithmError
-    from koopman_id.model import Model
-    from koopman_id.model_file import load_model
+    from koopman_id.model.file import load_model
+    from koopman_id.model.realization import Model
     from koopman_id.readers import read_data
-    from koopman_id.theorem import find_realization
-    from koopman_id.validation import validate
+    from koopman_id.recording.excitation import Excitation
+    from koopman_id.theory.continuous import to_continuous
+    from koopman_id.theory.logarithm import NoLogarithmError
+    from koopman_id.theory.theorem import find_realization
 
 __all__ = [
     "Clamped",
@@ -57,24 +57,4 @@ __all__ = [
     "write_data",
 ]
 
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "auto": "auto_fit",
-        "continuous": "to_continuous",
-        "data_file": "write_data",
-        "dictionaries": (
-            "Clamped Functions Monomials Powers RadialBasis RandomFourier Trigonometric Velocities"
-        ),
-        "edmd": "fit",
-        "episodes": "Dataset Episode",
-        "exceptions": "DataError KoopmanError ModelError SettingError",
-        "excitation": "Excitation",
-        "logarithm": "NoLogarithmError",
-        "model": "Model",
-        "model_file": "load_model",
-        "readers": "read_data",
-        "theorem": "find_realization",
-        "validation": "validate",
-    },
-)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from koopman_id.lazy import lazy_exports
+from koopman_core.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from koopman_mpc.controller import Controller, Status, Step
@@ -21,12 +21,4 @@ __all__ = [
     "realtime",
 ]
 
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "controller": "Controller Status Step",
-        "problem": "Problem",
-        "reference": "Reference block_m load_reference",
-        "runtime": "realtime",
-    },
-)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -6,20 +6,20 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from koopman_id.angles import wrap
-from koopman_id.arrays import Array
-from koopman_id.exceptions import ModelError, SettingError
-from koopman_id.model import Model
-from koopman_mpc.estimation import History, Observer
+from koopman_core.arrays import Array
+from koopman_core.compiled import compiled
+from koopman_core.errors import ModelError, SettingError
+from koopman_id.data.angles import wrap
+from koopman_id.model.realization import Model
+from koopman_mpc.estimation.observer import History, Observer
+from koopman_mpc.estimation.training_range import TrainingRange
 from koopman_mpc.objective import Objective, expand
 from koopman_mpc.planners import PLANNERS, choose_method
 from koopman_mpc.planners.base import Plan
 from koopman_mpc.prediction import Predictor, holding_input
 from koopman_mpc.problem import Problem
-from koopman_mpc.training_range import TrainingRange
 
 COASTING_STEPS = 2  # how long the last good plan stands in for a missing one
 
@@ -253,6 +253,6 @@ def _safe_command(model: Model, problem: Problem, objective: Objective) -> Array
     return command
 
 
-@njit(cache=True)
+@compiled()
 def _all_finite(inputs: Array, outputs: Array) -> bool:
     return math.isfinite(inputs.sum() + outputs.sum())

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from koopman_id.arrays import Array, Indices
-from koopman_id.episodes import indices_of
-from koopman_id.exceptions import SettingError
-from koopman_id.model import Model
+from koopman_core.arrays import Array, Indices
+from koopman_core.compiled import compiled
+from koopman_core.errors import SettingError
+from koopman_id.data.episodes import indices_of
+from koopman_id.model.realization import Model
 from koopman_mpc.problem import Problem
 
 SAME_UNIT_RATIO = 4.0
@@ -129,7 +129,7 @@ def _shared_scale(scales: Array) -> Array:
     return shared
 
 
-@njit(cache=True)
+@compiled()
 def _limit(command: Array, last: Array, max_step: Array, least: Array, most: Array) -> Array:
     limited = np.empty(len(last))
     for j in range(len(last)):

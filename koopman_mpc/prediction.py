@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from koopman_id.arrays import Array
-from koopman_id.dynamics import Dynamics, linearize, roll_out
-from koopman_id.model import Model
+from koopman_core.arrays import Array
+from koopman_core.compiled import compiled
+from koopman_id.model.kernels.dynamics import Dynamics, linearize, roll_out
+from koopman_id.model.realization import Model
 
 
 class Predictor(NamedTuple):
@@ -15,7 +15,7 @@ class Predictor(NamedTuple):
 
     Attributes:
         states: Row 0 is the start of the last roll-out, and the rest its prediction.
-        by_slot, slots, jacobians: See `koopman_id.dynamics`.
+        by_slot, slots, jacobians: See `koopman_id.model.kernels.dynamics`.
     """
 
     dynamics: Dynamics
@@ -45,7 +45,7 @@ class Predictor(NamedTuple):
         return self.jacobians[: len(inputs)]
 
 
-@njit(cache=True)
+@compiled()
 def advance(predictor: Predictor, state: Array, inputs: Array, drift: Array) -> None:
     """`Predictor.advance`, for compiled callers."""
     for i in range(len(state)):
@@ -53,7 +53,7 @@ def advance(predictor: Predictor, state: Array, inputs: Array, drift: Array) -> 
     roll_out(predictor.dynamics, inputs, drift, predictor.states, predictor.slots)
 
 
-@njit(cache=True)
+@compiled()
 def differentiate(predictor: Predictor, inputs: Array) -> None:
     """`Predictor.differentiate`, for compiled callers."""
     linearize(predictor.dynamics, predictor.by_slot, inputs, predictor.slots, predictor.jacobians)

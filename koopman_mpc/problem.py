@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from koopman_id.exceptions import SettingError, UnknownNameError
-from koopman_id.files import PathLike
+from koopman_core.errors import SettingError, UnknownNameError
+from koopman_core.files import PathLike
 
 Numbers = tuple[float, ...]
 Names = tuple[str, ...]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopman_id.arrays import Array
-from koopman_id.episodes import indices_of
-from koopman_id.exceptions import DataError
-from koopman_id.files import PathLike
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError
+from koopman_core.files import PathLike
+from koopman_id.data.episodes import indices_of
 from koopman_id.readers import read_table
 
 # The right half of the block M's outline, clockwise from the notch, on a grid of 18 by 11

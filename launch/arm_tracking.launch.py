@@ -1,7 +1,7 @@
 """The simulated arm follows a reference. See the arguments with --show-args."""
 
-from koopman_app.graph.arm_tracking import ArmTracking
 from koopman_app.nodes.launching import describe
+from koopman_app.plans.arm_tracking import ArmTracking
 
 
 def generate_launch_description():

@@ -1,7 +1,7 @@
 """Excite the simulated arm, record it and fit a model. See the arguments with --show-args."""
 
-from koopman_app.graph.identification import Identification
 from koopman_app.nodes.launching import describe
+from koopman_app.plans.identification import Identification
 
 
 def generate_launch_description():

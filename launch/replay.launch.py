@@ -1,7 +1,7 @@
 """Play a bag to rviz and the recorder. See the arguments with --show-args."""
 
-from koopman_app.graph.replay import Replay
 from koopman_app.nodes.launching import describe
+from koopman_app.plans.replay import Replay
 
 
 def generate_launch_description():

@@ -1,1 +1,1 @@
-"""ROS nodes for the simulated arm, and excitation for any robot."""
+"""The simulated arm as a ROS node."""

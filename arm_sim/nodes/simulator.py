@@ -15,11 +15,11 @@ from std_srvs.srv import Trigger
 from arm_sim.arm import Arm
 from arm_sim.plants import PLANTS, get_plant
 from arm_sim.simulation import Simulation
-from koopman_id.nodes.listeners import have_listeners
-from koopman_id.nodes.parameters import declare
-from koopman_id.nodes.run import run
-from koopman_id.nodes.topics import LATCHED, to_stamp
-from koopman_id.settings import parameter
+from koopman_core.nodes.listeners import have_listeners
+from koopman_core.nodes.parameters import declare
+from koopman_core.nodes.runner import run
+from koopman_core.nodes.topics import LATCHED, to_stamp
+from koopman_core.settings import parameter
 
 _FIRST_STAMP = 1_000_000_000  # In lockstep. Not zero, which means "now" or "no clock yet" in ROS.
 _REPEAT = 0.1  # Seconds between repeats of a measurement that has had no answer.

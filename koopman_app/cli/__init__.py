@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from koopman_id.exceptions import KoopmanError
+from koopman_core.errors import KoopmanError
 
 # Each is a module here with `add_arguments(parser)` and `run(args)`; only the chosen one is loaded.
 COMMANDS = {

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from arm_sim import collect, get_plant
 from koopman_app.cli.output import check_outputs, progress_bar, say
 from koopman_app.cli.plant_options import add_plant_options
-from koopman_id.data_file import write_data
+from koopman_id.data.csv_form import write_data
 
 
 def add_arguments(parser: ArgumentParser) -> None:

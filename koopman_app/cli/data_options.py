@@ -3,9 +3,9 @@
 import argparse
 import csv
 
-from koopman_id.episodes import Dataset
+from koopman_id.data.episodes import Dataset
 from koopman_id.readers import read_data
-from koopman_id.readers.data import Signals
+from koopman_id.readers.reading import Signals
 from koopman_id.readers.request import DECIMAL_MARKS, UNITS_PER_SECOND
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 from koopman_app.cli.data_options import add_data_options, read_from
 from koopman_app.cli.output import check_outputs, print_json, say
-from koopman_id.auto import Selection, auto_fit
-from koopman_id.dictionaries.parsing import parse_dictionary
-from koopman_id.edmd import DEFAULT_RIDGE, fit
-from koopman_id.episodes import Dataset
-from koopman_id.exceptions import SettingError
-from koopman_id.model import KINDS
+from koopman_core.errors import SettingError
+from koopman_core.phrases import counted
+from koopman_id.data.episodes import Dataset
+from koopman_id.evaluation.verdict import judge
+from koopman_id.fitting.auto import Selection, auto_fit
+from koopman_id.fitting.edmd import DEFAULT_RIDGE, fit
+from koopman_id.model.dictionaries.parsing import parse_dictionary
+from koopman_id.model.realization import KINDS
 from koopman_id.recording.growing_file import numbered
-from koopman_id.verdict import judge
-from koopman_id.wording import counted
 
 # Each is a flag, and an argument of `fit` or of `auto_fit` by the same name.
 BY_HAND = (

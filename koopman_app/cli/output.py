@@ -8,8 +8,8 @@ from typing import Any
 from tqdm import tqdm
 
 from koopman_app.report.text import strict_json
-from koopman_id.exceptions import SettingError
-from koopman_id.files import PathLike
+from koopman_core.errors import SettingError
+from koopman_core.files import PathLike
 
 
 def say(*lines: str) -> None:

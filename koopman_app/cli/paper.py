@@ -13,8 +13,8 @@ from koopman_app.paper.recognition import MOST_MISMATCH, as_arm_data, mismatch
 from koopman_app.paper.study import run_study
 from koopman_app.report.page import check_directory
 from koopman_app.tracking import arm_problem
-from koopman_id.episodes import Dataset
-from koopman_id.exceptions import DataError, SettingError
+from koopman_core.errors import DataError, SettingError
+from koopman_id.data.episodes import Dataset
 from koopman_mpc import block_m
 
 TRAINING_SNAPSHOTS, VALIDATION_SNAPSHOTS = 12_000, 2_000  # as in the authors' data

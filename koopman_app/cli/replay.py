@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
-from koopman_app.replay import Changes, Comparison, replay
-from koopman_id.files import write_text
-from koopman_id.model_file import load_model
+from koopman_app.replay.comparison import Changes, Comparison, replay
+from koopman_core.files import write_text
+from koopman_id.model.file import load_model
 from koopman_mpc.planners import PLANNERS
 from koopman_mpc.problem import read_settings
 from koopman_mpc.supervision.settings import ModelSettings, NodeSettings

@@ -7,10 +7,10 @@ from koopman_app import report
 from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
 from koopman_app.cli.plant_options import add_plant_options
 from koopman_app.tracking import Run, arm_problem, count_samples, name_after, track
-from koopman_id.data_file import write_data
-from koopman_id.exceptions import SettingError
-from koopman_id.model_file import load_model
-from koopman_id.validation import check_sample_time
+from koopman_core.errors import SettingError
+from koopman_id.data.csv_form import write_data
+from koopman_id.evaluation.validation import check_sample_time
+from koopman_id.model.file import load_model
 from koopman_mpc import Controller, load_reference
 from koopman_mpc.planners import PLANNERS
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from koopman_app import report
 from koopman_app.cli.data_options import add_data_options, read_from
 from koopman_app.cli.output import check_outputs, print_json, say
-from koopman_id.data_file import write_episodes
-from koopman_id.model_file import load_model
-from koopman_id.validation import validate
+from koopman_id.data.csv_form import write_episodes
+from koopman_id.evaluation.validation import validate
+from koopman_id.model.file import load_model
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -14,9 +14,9 @@ import numpy as np
 from arm_sim.plants import PLANTS
 from koopman_app.cli.output import say
 from koopman_app.demo.job import CONTROLLERS, Job, Outcome
-from koopman_app.graph.arm_tracking import KINDS
+from koopman_app.plans.arm_tracking import KINDS
 from koopman_app.report import save_paths
-from koopman_id.exceptions import KoopmanError
+from koopman_core.errors import KoopmanError
 from koopman_mpc import block_m
 
 

@@ -15,12 +15,12 @@ from std_msgs.msg import Float64MultiArray
 
 from koopman_app.cli.output import progress_bar
 from koopman_app.demo.job import CONTROLLERS, Job, Outcome
-from koopman_app.graph.arm_tracking import KINDS, ArmTracking
-from koopman_app.graph.domain import private_domain
-from koopman_app.graph.identification import Identification
-from koopman_app.graph.plan import Stage
-from koopman_app.graph.program import Program
-from koopman_app.graph.stage import run_stage
+from koopman_app.plans.arm_tracking import KINDS, ArmTracking
+from koopman_app.plans.domain import private_domain
+from koopman_app.plans.identification import Identification
+from koopman_app.plans.plan import Stage
+from koopman_app.plans.program import Program
+from koopman_app.plans.stage import run_stage
 from koopman_id.readers import read_table
 from koopman_mpc import block_m
 

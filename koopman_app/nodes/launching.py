@@ -19,9 +19,9 @@ from launch.logging import launch_config
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 
-from koopman_app.graph.plan import Stage, parse_arguments
-from koopman_app.graph.program import Program
-from koopman_id.exceptions import KoopmanError
+from koopman_app.plans.plan import Stage, parse_arguments
+from koopman_app.plans.program import Program
+from koopman_core.errors import KoopmanError
 
 
 def describe(arguments: type) -> LaunchDescription:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from arm_sim import Arm, Plant
-from koopman_id.angles import wrap
-from koopman_id.arrays import Array
-from koopman_id.episodes import Dataset, Episode
+from koopman_core.arrays import Array
+from koopman_id.data.angles import wrap
+from koopman_id.data.episodes import Dataset, Episode
 
 EPISODES, STEPS = 5, 20
 MOST_MISMATCH = 0.25

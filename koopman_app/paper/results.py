@@ -12,8 +12,8 @@ from koopman_app.report.paths import paths_figure
 from koopman_app.report.scene import controller_scenes
 from koopman_app.report.style import CONTROLLER_NAMES, styled
 from koopman_app.report.text import duration, millimetres, number
-from koopman_id.episodes import Dataset
-from koopman_id.files import PathLike
+from koopman_core.files import PathLike
+from koopman_id.data.episodes import Dataset
 
 Table = tuple[list[str], list[list[str]]]
 """A header and rows."""

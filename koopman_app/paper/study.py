@@ -6,10 +6,10 @@ from typing import Any
 
 from arm_sim import Arm, Plant
 from koopman_app.tracking import Run, track
-from koopman_id.edmd import fit
-from koopman_id.episodes import Dataset
-from koopman_id.model import Model
-from koopman_id.validation import validate
+from koopman_id.data.episodes import Dataset
+from koopman_id.evaluation.validation import validate
+from koopman_id.fitting.edmd import fit
+from koopman_id.model.realization import Model
 from koopman_mpc import Controller, Problem, block_m
 
 HIGHEST_DEGREE = {"linear": 6, "bilinear": 3, "nonlinear": 4}

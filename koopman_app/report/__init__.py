@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from koopman_id.lazy import lazy_exports
+from koopman_core.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from koopman_app.report.paths import save_paths
@@ -11,11 +11,4 @@ if TYPE_CHECKING:
 
 __all__ = ["save_paths", "write_tracking_report", "write_validation_report"]
 
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "paths": "save_paths",
-        "tracking": "write_tracking_report",
-        "validation": "write_validation_report",
-    },
-)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -11,8 +11,8 @@ from koopman_app.report.page import Page
 from koopman_app.report.paths import draw_arm, stages
 from koopman_app.report.scene import Scene, views
 from koopman_app.report.style import FAINT, GREY, INK, PALE
-from koopman_id.arrays import Array, Indices
-from koopman_id.files import PathLike, replacing
+from koopman_core.arrays import Array, Indices
+from koopman_core.files import PathLike, replacing
 
 PAGE_WIDTH, WIDEST_PANEL, TITLE_HEIGHT, GAP = 960, 480, 30, 12  # pixels
 MOST_KEY_FRAMES = 2000  # the browser interpolates between them

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from koopman_app.report.style import save_figure
 from koopman_app.report.text import printable, strict_json
-from koopman_id.exceptions import SettingError
-from koopman_id.files import PathLike, write_text
+from koopman_core.errors import SettingError
+from koopman_core.files import PathLike, write_text
 
 _DOCUMENT = """<!DOCTYPE html>
 <html lang="en">

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from koopman_app.report.scene import Scene, controller_scenes, views
 from koopman_app.report.style import GREY, INK, PALE, WIDTH, line, save_figure, styled
-from koopman_id.arrays import Array
-from koopman_id.files import PathLike
+from koopman_core.arrays import Array
+from koopman_core.files import PathLike
 
 WIDEST_PANEL = 5.0  # inches
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from koopman_app.report.style import BLUE, COLOURS, CONTROLLER_NAMES
 from koopman_app.report.text import label, millimetres
-from koopman_id.arrays import Array
+from koopman_core.arrays import Array
 
 MARGIN = 0.07  # of the longer side of all that is drawn
 NARROWEST = 0.7  # the least ratio of a view's sides

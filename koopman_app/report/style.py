@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
-from koopman_id.arrays import Array
-from koopman_id.exceptions import SettingError
-from koopman_id.files import PathLike, replacing
+from koopman_core.arrays import Array
+from koopman_core.errors import SettingError
+from koopman_core.files import PathLike, replacing
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE = "#0072b2", "#d55e00", "#009e73", "#cc79a7"

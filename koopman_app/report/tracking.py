@@ -12,7 +12,7 @@ from koopman_app.report.paths import paths_figure
 from koopman_app.report.scene import Scene
 from koopman_app.report.style import BLUE, GREY, PALE, legend_above, line, styled, time_panels
 from koopman_app.report.text import duration, label, millimetres
-from koopman_id.files import PathLike
+from koopman_core.files import PathLike
 from koopman_mpc.objective import expand
 from koopman_mpc.problem import Problem
 

@@ -21,12 +21,12 @@ from koopman_app.report.style import (
     time_panels,
 )
 from koopman_app.report.text import label, number
-from koopman_id.arrays import Array
-from koopman_id.embedding import Rows
-from koopman_id.episodes import Dataset
-from koopman_id.files import PathLike
-from koopman_id.model import Model
-from koopman_id.validation import Validation, has_diverged, prediction_errors
+from koopman_core.arrays import Array
+from koopman_core.files import PathLike
+from koopman_id.data.episodes import Dataset
+from koopman_id.evaluation.validation import Validation, has_diverged, prediction_errors
+from koopman_id.model.embedding import Rows
+from koopman_id.model.realization import Model
 
 MOST_EPISODES_DRAWN = 5
 MOST_PANELS = 36  # over all the episodes drawn, but one episode is always drawn whole

@@ -1,1 +1,1 @@
-"""ROS nodes that record data and fit models, and the plumbing that all nodes share."""
+"""The ROS nodes that excite a robot, record it and fit a model."""

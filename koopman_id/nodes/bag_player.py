@@ -16,15 +16,15 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_id.exceptions import SettingError
-from koopman_id.nodes.listeners import have_listeners
-from koopman_id.nodes.parameters import declare
-from koopman_id.nodes.run import run
-from koopman_id.nodes.topics import LATCHED, flush, to_stamp
+from koopman_core.errors import SettingError
+from koopman_core.nodes.listeners import have_listeners
+from koopman_core.nodes.parameters import declare
+from koopman_core.nodes.runner import run
+from koopman_core.nodes.topics import LATCHED, flush, to_stamp
+from koopman_core.phrases import blaming, counted
+from koopman_core.settings import parameter
 from koopman_id.readers.bags import open_bag
-from koopman_id.recording.playback import NAMESPACE, cues, played_topics
-from koopman_id.settings import parameter
-from koopman_id.wording import blaming, counted
+from koopman_id.recording.bags.playback import NAMESPACE, cues, played_topics
 
 _TICK = 0.01  # Seconds.
 _BURST = 30  # Messages a tick at most, however high the rate, so that the recorder keeps up.

@@ -14,13 +14,13 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_id.exceptions import KoopmanError, SettingError
+from koopman_core.errors import KoopmanError, SettingError
+from koopman_core.nodes.parameters import declare
+from koopman_core.nodes.runner import run
+from koopman_core.phrases import counted
+from koopman_core.settings import parameter
 from koopman_id.nodes.bag_tap import Tap
-from koopman_id.nodes.parameters import declare
-from koopman_id.nodes.run import run
-from koopman_id.recording.bag_writer import BagWriter, Entry
-from koopman_id.settings import parameter
-from koopman_id.wording import counted
+from koopman_id.recording.bags.writer import BagWriter, Entry
 
 _PERIOD = 0.25  # Seconds between writes. No message waits for more than two.
 _TRANSIT = 50_000_000  # Nanoseconds in which a message on another topic may still overtake one.

@@ -12,9 +12,9 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from koopman_id.nodes.topics import queued, sending_time, unattended
-from koopman_id.recording.bag_metadata import BagTopic
-from koopman_id.recording.bag_writer import Entry
+from koopman_core.nodes.topics import queued, sending_time, unattended
+from koopman_id.recording.bags.metadata import BagTopic
+from koopman_id.recording.bags.writer import Entry
 
 _DEPTH = 50_000  # In lockstep nothing waits for a listener.
 _USED_TYPE = re.compile(r"^\s*(?:(\w+)/)?([A-Z]\w*)(?:\[[^\]]*\])?\s+\w", re.MULTILINE)

@@ -15,14 +15,14 @@ from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from koopman_id.exceptions import KoopmanError
-from koopman_id.nodes.parameters import declare, on_change
+from koopman_core.errors import KoopmanError
+from koopman_core.nodes.parameters import declare, on_change
+from koopman_core.nodes.runner import run
+from koopman_core.nodes.topics import LATCHED, flush, nanoseconds
+from koopman_core.settings import parameter
+from koopman_id.fitting.job import FitJob, FitSettings
 from koopman_id.nodes.recorder import SNAPSHOTS
-from koopman_id.nodes.run import run
-from koopman_id.nodes.topics import LATCHED, flush, nanoseconds
-from koopman_id.recording.fit_job import FitJob, FitSettings
 from koopman_id.recording.snapshot_store import Signals, SnapshotStore
-from koopman_id.settings import parameter
 
 
 @dataclass(frozen=True)

@@ -12,20 +12,20 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
-from koopman_id.measurements import Measurement, MeasurementSettings
-from koopman_id.nodes.parameters import declare
-from koopman_id.nodes.run import run
-from koopman_id.nodes.topics import (
+from koopman_core.measurements import Measurement, MeasurementSettings
+from koopman_core.nodes.parameters import declare
+from koopman_core.nodes.runner import run
+from koopman_core.nodes.topics import (
     MeasurementSubscription,
     flush,
     queued,
     sending_time,
     to_stamp,
 )
+from koopman_core.settings import parameter
 from koopman_id.recording.growing_file import GrowingFile
 from koopman_id.recording.pairing import Pairing, Transition
 from koopman_id.recording.recording import TICK, Recording
-from koopman_id.settings import parameter
 
 # Deep queues: in lockstep nothing waits for the recorder, and an identifier may start late.
 _DEPTH = 50_000

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from koopman_id.exceptions import DataError
+from koopman_core.errors import DataError
+from koopman_id.readers.arrays.matlab import load_matlab
+from koopman_id.readers.arrays.npz import load_npz
+from koopman_id.readers.arrays.variables import tables_from_variables
 from koopman_id.readers.log import Log
-from koopman_id.readers.matlab import load_matlab
-from koopman_id.readers.npz import load_npz
 from koopman_id.readers.request import Request
-from koopman_id.readers.tabular import log_from_tables
+from koopman_id.readers.tables.tabular import log_from_tables
 from koopman_id.readers.text.parsing import read_text
-from koopman_id.readers.variables import tables_from_variables
 
 _BAG_STARTS = (b"\x89MCAP", b"SQLite format", b"\x28\xb5\x2f\xfd")
 _BAG_SUFFIXES = (".mcap", ".db3")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from koopman_id.arrays import Array, Indices
+from koopman_core.arrays import Array, Indices
 
 
 class Track(NamedTuple):

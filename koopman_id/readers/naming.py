@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from koopman_id.arrays import Indices
-from koopman_id.exceptions import DataError, SettingError
-from koopman_id.readers.columns import folded
-from koopman_id.wording import counted, listed
+from koopman_core.arrays import Indices
+from koopman_core.errors import DataError, SettingError
+from koopman_core.phrases import counted, listed
+from koopman_id.readers.tables.columns import folded
 
 _RENAMED = re.compile(r"([^=]+)=(.+)")
 _PLACEHOLDER = re.compile(r"[xyu]|(output|input|state|command|action|column)s?|.*\.data")

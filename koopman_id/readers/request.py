@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from koopman_id.exceptions import SettingError, UnknownNameError
+from koopman_core.errors import SettingError, UnknownNameError
 
 UNITS_PER_SECOND = {
     "ns": 1e9,

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from koopman_id.arrays import Array
-from koopman_id.data_file import format_header, format_row
-from koopman_id.exceptions import KoopmanError
-from koopman_id.files import PathLike
+from koopman_core.arrays import Array
+from koopman_core.errors import KoopmanError
+from koopman_core.files import PathLike
+from koopman_id.data.csv_form import format_header, format_row
 from koopman_id.recording.pairing import Transition
 
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_id.arrays import Array
-from koopman_id.measurements import Measurement
+from koopman_core.arrays import Array
+from koopman_core.measurements import Measurement
 
 TOLERANCE = 0.25  # How far, in sample times, a stamp may lie from its episode's even grid.
 _STREAM = 3  # So many commands within one sample time are a faster stream, not a late command.

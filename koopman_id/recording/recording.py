@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from koopman_id.arrays import Array
-from koopman_id.measurements import Measurement
+from koopman_core.arrays import Array
+from koopman_core.measurements import Measurement
 from koopman_id.recording.pairing import Pairing, Transition
 from koopman_id.recording.send_order import SendOrder
 

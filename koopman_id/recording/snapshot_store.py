@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from koopman_id.episodes import Dataset, Episode
-from koopman_id.exceptions import DataError
+from koopman_core.errors import DataError
+from koopman_id.data.episodes import Dataset, Episode
 
 
 @dataclass(frozen=True)

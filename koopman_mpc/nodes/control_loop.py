@@ -7,11 +7,11 @@ from collections import deque
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
-from koopman_id.exceptions import ModelError
-from koopman_id.measurements import Measurement
-from koopman_id.nodes.listeners import have_listeners, rival_publishers
-from koopman_id.nodes.run import is_stopping
-from koopman_id.nodes.topics import flush, is_heard
+from koopman_core.errors import ModelError
+from koopman_core.measurements import Measurement
+from koopman_core.nodes.listeners import have_listeners, rival_publishers
+from koopman_core.nodes.runner import is_stopping
+from koopman_core.nodes.topics import flush, is_heard
 from koopman_mpc.nodes.inbox import Inbox
 from koopman_mpc.nodes.reporter import Reporter
 from koopman_mpc.supervision.decision import Decision

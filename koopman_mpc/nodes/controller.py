@@ -10,11 +10,11 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_id.exceptions import KoopmanError, ModelError
-from koopman_id.model import Model
-from koopman_id.model_file import PREFIX, load_model, model_from_parameters
-from koopman_id.nodes.parameters import declare, on_change, overrides
-from koopman_id.nodes.run import TwoThreads, is_stopping, on_stop, run
+from koopman_core.errors import KoopmanError, ModelError
+from koopman_core.nodes.parameters import declare, on_change, overrides
+from koopman_core.nodes.runner import TwoThreads, is_stopping, on_stop, run
+from koopman_id.model.file import PREFIX, load_model, model_from_parameters
+from koopman_id.model.realization import Model
 from koopman_mpc.nodes.control_loop import ControlLoop
 from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
 from koopman_mpc.problem import Problem

@@ -12,8 +12,8 @@ from typing import Any
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
 
-from koopman_id.measurements import Measurement, MeasurementSettings
-from koopman_id.nodes.topics import MEASUREMENT_TYPES, MeasurementSubscription, queued, unattended
+from koopman_core.measurements import Measurement, MeasurementSettings
+from koopman_core.nodes.topics import MEASUREMENT_TYPES, MeasurementSubscription, queued, unattended
 
 _DEPTH = 200  # Room for a burst from other publishers on the topic.
 

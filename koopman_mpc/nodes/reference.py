@@ -9,14 +9,14 @@ from koopman_control.msg import ControllerStatus
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_id.exceptions import DataError, SettingError
-from koopman_id.nodes.parameters import declare, parameter
-from koopman_id.nodes.run import run
-from koopman_id.nodes.topics import LATCHED
+from koopman_core.errors import DataError, SettingError
+from koopman_core.nodes.parameters import declare, parameter
+from koopman_core.nodes.runner import run
+from koopman_core.nodes.topics import LATCHED
+from koopman_mpc.nodes.progress import Progress
 from koopman_mpc.nodes.references import TOPIC, to_message, to_trajectory
 from koopman_mpc.reference import Reference, load_reference
 from koopman_mpc.supervision.health import REJECTED
-from koopman_mpc.supervision.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from koopman_id.exceptions import DataError
-from koopman_id.nodes.topics import LATCHED, nanoseconds
+from koopman_core.errors import DataError
+from koopman_core.nodes.topics import LATCHED, nanoseconds
 from koopman_mpc.reference import Reference
 from koopman_mpc.supervision.trajectory import Trajectory
 

@@ -6,7 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from koopman_control.msg import ControllerStatus
 from rclpy.node import Node
 
-from koopman_id.nodes.topics import to_stamp
+from koopman_core.nodes.topics import to_stamp
 from koopman_mpc.supervision.decision import Decision, State
 from koopman_mpc.supervision.health import Health, Report
 

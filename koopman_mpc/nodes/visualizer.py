@@ -13,11 +13,11 @@ from std_msgs.msg import ColorRGBA
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
-from koopman_id.exceptions import DataError
-from koopman_id.nodes.parameters import declare
-from koopman_id.nodes.run import run
+from koopman_core.errors import DataError
+from koopman_core.nodes.parameters import declare
+from koopman_core.nodes.runner import run
 from koopman_mpc.nodes.references import TOPIC, ReferenceSubscription, to_message, to_trajectory
-from koopman_mpc.supervision.scene import Scene, SceneSettings
+from koopman_mpc.nodes.scene import Scene, SceneSettings
 
 _PERIOD = 0.1  # Seconds. All is sent each time, as rviz may start late and markers are volatile.
 _COLORS = {

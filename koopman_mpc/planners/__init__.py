@@ -1,7 +1,7 @@
 """The ways of turning a state and a reference into a plan."""
 
-from koopman_id.exceptions import ModelError, UnknownNameError
-from koopman_id.model import Model
+from koopman_core.errors import ModelError, UnknownNameError
+from koopman_id.model.realization import Model
 from koopman_mpc.planners.base import Planner
 from koopman_mpc.planners.knmpc import Knmpc
 from koopman_mpc.planners.lifted import Kbmpc, Kmpc

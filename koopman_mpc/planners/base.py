@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numba import njit
 
-from koopman_id.arrays import Array
-from koopman_id.model import Model
+from koopman_core.arrays import Array
+from koopman_core.compiled import compiled
+from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
 from koopman_mpc.problem import Problem
 
@@ -50,7 +50,7 @@ class Planner(ABC):
         return np.tile(last, (self.objective.horizon, 1)) if self.guess is None else self.guess
 
 
-@njit(cache=True)
+@compiled()
 def shifted(rows: Array) -> Array:
     """One step on: the first row dropped and the last repeated."""
     result = np.empty(rows.shape)

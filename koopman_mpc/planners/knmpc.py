@@ -5,8 +5,8 @@ from typing import Any
 import casadi
 import numpy as np
 
-from koopman_id.arrays import Array
-from koopman_id.model import Model
+from koopman_core.arrays import Array
+from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan, Planner, shifted
 from koopman_mpc.problem import Problem

@@ -1,19 +1,19 @@
 """K-MPC and K-BMPC: the paper's controllers that predict in the lifted space with one QP."""
 
 import numpy as np
-from numba import njit
 
-from koopman_id.arrays import Array
-from koopman_id.dynamics import REORDER
-from koopman_id.model import Model
-from koopman_id.tape import run_one
-from koopman_mpc.bundle import Bundle, bundle
-from koopman_mpc.condensed import assemble, inputs_of, prepare
+from koopman_core.arrays import Array
+from koopman_core.bundle import Bundle, bundle
+from koopman_core.compiled import compiled
+from koopman_id.model.kernels.dynamics import REORDER
+from koopman_id.model.kernels.tape import run_one
+from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan, Planner
 from koopman_mpc.prediction import Predictor
 from koopman_mpc.problem import Problem
-from koopman_mpc.solvers import SOLVERS
+from koopman_mpc.qp.condensed import assemble, inputs_of, prepare
+from koopman_mpc.qp.solvers import SOLVERS
 
 
 class FrozenPlanner(Planner):
@@ -81,7 +81,7 @@ class Kbmpc(FrozenPlanner):
     kinds = ("bilinear",)
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _frozen_qp(work: Bundle, state: Array, reference: Array, last: Array, new_gain: bool) -> bool:
     """Lift, predict and fill in the QP; false if a number is not finite."""
     (operations, results, slots, responses, drifted), objective, condensed, qp = work.parts
@@ -100,7 +100,7 @@ def _frozen_qp(work: Bundle, state: Array, reference: Array, last: Array, new_ga
     return assemble(objective, condensed, qp, reference, last, new_gain)
 
 
-@njit(cache=True)
+@compiled()
 def _fill_gain(impulses: Array, gain: Array) -> None:
     """Impulse responses, flattened from (input, age, output), as a block Toeplitz matrix."""
     steps, outputs, size = gain.shape
@@ -113,7 +113,7 @@ def _fill_gain(impulses: Array, gain: Array) -> None:
                     gain[k, i, (k - age) * inputs + j] = value
 
 
-@njit(cache=True, fastmath=REORDER)
+@compiled(fastmath=REORDER)
 def _read_out(work: Bundle, solution: Array) -> tuple[Array, Array]:
     _, objective, condensed, _ = work.parts
     outputs, gain = np.empty_like(condensed.free), condensed.gain

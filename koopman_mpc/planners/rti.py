@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from koopman_id.arrays import Array
-from koopman_id.model import Model
-from koopman_mpc.bundle import bundle
-from koopman_mpc.condensed import prepare
+from koopman_core.arrays import Array
+from koopman_core.bundle import bundle
+from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan, Planner, shifted
 from koopman_mpc.planners.rti_kernels import Task, attempt, begin, line_search, linearized_qp
 from koopman_mpc.prediction import Predictor
 from koopman_mpc.problem import Problem
-from koopman_mpc.solvers import SOLVERS
+from koopman_mpc.qp.condensed import prepare
+from koopman_mpc.qp.solvers import SOLVERS
 
 CONVERGED = 1e-14  # relative decrease of the cost
 JUMP, JUMP_RATIO = 0.1, 3.0  # of the last step's scaled error, by which a new target is known

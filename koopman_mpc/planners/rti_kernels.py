@@ -8,14 +8,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from koopman_id.arrays import Array
-from koopman_id.dynamics import REORDER
-from koopman_mpc.bundle import Bundle
-from koopman_mpc.condensed import Condensed, assemble, inputs_of
+from koopman_core.arrays import Array
+from koopman_core.bundle import Bundle
+from koopman_core.compiled import compiled
+from koopman_id.model.kernels.dynamics import REORDER
 from koopman_mpc.objective import Objective
 from koopman_mpc.prediction import Predictor, advance, differentiate
+from koopman_mpc.qp.condensed import Condensed, assemble, inputs_of
 
 HALVINGS = 8
 FAR = 2.0  # the scaled error at which calming turns from quadratic to linear
@@ -34,7 +34,7 @@ class Task(NamedTuple):
     last: Array
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def begin(
     work: Bundle,
     task: Task,
@@ -54,7 +54,7 @@ def begin(
     return _cost(o, condensed, predictor.states, task, inputs), miss
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def attempt(work: Bundle, task: Task, inputs: Array) -> float:
     """Roll out, and return the cost; infinite if the model diverged."""
     predictor, o, condensed, _, shortfall = work.parts
@@ -63,7 +63,7 @@ def attempt(work: Bundle, task: Task, inputs: Array) -> float:
     return _cost(o, condensed, predictor.states, task, inputs)
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def linearized_qp(work: Bundle, task: Task, inputs: Array) -> bool:
     """Fill in the QP along the last roll-out; false if a number is not finite."""
     predictor, o, condensed, qp, _ = work.parts
@@ -81,7 +81,7 @@ def linearized_qp(work: Bundle, task: Task, inputs: Array) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def line_search(
     work: Bundle,
     task: Task,
@@ -101,7 +101,7 @@ def line_search(
     return inputs, attempt(work, task, inputs)
 
 
-@njit(cache=True, fastmath=REORDER)
+@compiled(fastmath=REORDER)
 def _condense(predictor: Predictor, scale: Array, inputs: Array, free: Array, gain: Array) -> None:
     """Chain the Jacobians into Y = free + gain V."""
     jacobians, split = predictor.jacobians, predictor.dynamics.output_size
@@ -130,7 +130,7 @@ def _condense(predictor: Predictor, scale: Array, inputs: Array, free: Array, ga
             free[k, i] = predictor.states[k + 1, i] - forced
 
 
-@njit(cache=True)
+@compiled()
 def _cost(o: Objective, condensed: Condensed, states: Array, task: Task, inputs: Array) -> float:
     total = 0.0
     for k in range(len(inputs)):
@@ -146,7 +146,7 @@ def _cost(o: Objective, condensed: Condensed, states: Array, task: Task, inputs:
     return math.inf if math.isnan(total) else total
 
 
-@njit(cache=True)
+@compiled()
 def _miss(o: Objective, states: Array, reference: Array, k: int) -> float:
     """The scaled error after step k."""
     squares = 0.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_id.angles import wrap
-from koopman_id.arrays import Array
+from koopman_core.arrays import Array
+from koopman_id.data.angles import wrap
 from koopman_mpc.controller import Controller, Step
 
 

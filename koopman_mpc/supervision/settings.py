@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from koopman_id.exceptions import ModelError, SettingError
-from koopman_id.measurements import MeasurementSettings, check_start_from
-from koopman_id.model import Model
-from koopman_id.settings import parameter
-from koopman_id.validation import check_sample_time
+from koopman_core.errors import ModelError, SettingError
+from koopman_core.measurements import MeasurementSettings, check_start_from
+from koopman_core.settings import parameter
+from koopman_id.evaluation.validation import check_sample_time
+from koopman_id.model.realization import Model
 from koopman_mpc.planners import PLANNERS
 from koopman_mpc.problem import Problem
 from koopman_mpc.supervision.trajectory import as_outputs

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from koopman_id.arrays import Array
-from koopman_id.episodes import indices_of
-from koopman_id.exceptions import DataError, SettingError
-from koopman_id.measurements import Measurement
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError, SettingError
+from koopman_core.measurements import Measurement
+from koopman_id.data.episodes import indices_of
 from koopman_mpc.controller import COASTING_STEPS, Controller, Status
 from koopman_mpc.supervision.decision import Decision, Goal, State
 from koopman_mpc.supervision.pacing import Pacer

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from koopman_id.arrays import Array
-from koopman_id.exceptions import DataError, UnknownNameError
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError, UnknownNameError
 from koopman_mpc.reference import Reference
 
 

@@ -9,8 +9,7 @@ import pytest
 from koopman_app.cli import main
 from koopman_id import load_model
 from koopman_id.readers import read_table
-
-ROOT = Path(__file__).parents[2]
+from test import ROOT
 
 
 @pytest.fixture(scope="module")

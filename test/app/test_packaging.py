@@ -7,9 +7,9 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from test import ROOT
+
 PACKAGES = ("koopman_id", "koopman_mpc", "arm_sim", "koopman_app")
 # An entry of None makes an import fail as it does where the module is missing.
 WITHOUT_ROS = """

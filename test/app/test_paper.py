@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from koopman_app.cli import main, paper
 from koopman_app.paper.recognition import MOST_MISMATCH, as_arm_data, mismatch
 from koopman_app.report.text import duration, millimetres
 from koopman_id import Dataset, write_data
+from test import ROOT
 
 
 def study(capsys, folder, *flags):
@@ -135,6 +135,6 @@ def test_the_docs_give_the_authors_saved_runs_rightly(shared_data, kind):
         for name in (f"run_{kind}", "block_m")
     )
     error = np.linalg.norm(saved[:, 1:3] - wanted[:, 1:], axis=1).mean()
-    page = (Path(__file__).parents[2] / "docs/paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
     assert f"| {millimetres(error)} |" in page
     assert f"| {duration(np.nanmean(saved[:, 3]))} |" in page

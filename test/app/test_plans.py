@@ -8,17 +8,16 @@ import pytest
 import yaml
 
 from arm_sim import collect, get_plant
-from koopman_app.graph.arm_tracking import ArmTracking
-from koopman_app.graph.domain import private_domain
-from koopman_app.graph.identification import Identification
-from koopman_app.graph.plan import parse_arguments
-from koopman_app.graph.program import Program
-from koopman_app.graph.replay import Replay
-from koopman_app.graph.robot import Robot
-from koopman_app.graph.stage import run_stage
+from koopman_app.plans.arm_tracking import ArmTracking
+from koopman_app.plans.domain import private_domain
+from koopman_app.plans.identification import Identification
+from koopman_app.plans.plan import parse_arguments
+from koopman_app.plans.program import Program
+from koopman_app.plans.replay import Replay
+from koopman_app.plans.robot import Robot
+from koopman_app.plans.stage import run_stage
 from koopman_id import Dataset, KoopmanError, fit, load_model
-
-ROOT = Path(__file__).parents[2]
+from test import ROOT
 
 
 @pytest.fixture(autouse=True)

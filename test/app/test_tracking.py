@@ -2,7 +2,6 @@
 
 import importlib.util
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,9 @@ from arm_sim import Arm, collect, get_plant
 from koopman_app.tracking import arm_problem, track
 from koopman_id import Clamped, Monomials, fit, read_data, validate
 from koopman_mpc import Controller, Reference, block_m
+from test import ROOT
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = ROOT / "examples"
 # What --auto arrives at on both plants. The search itself runs against the clock: see benchmarks/.
 RICH = {
     "dictionary": Clamped(Monomials(3) + Monomials(1, "past") * Monomials(2)),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from koopman_id import Dataset, Monomials, RadialBasis, Trigonometric, Velocities, fit
-from koopman_id.angles import wrap
+from koopman_id.data.angles import wrap
 from koopman_mpc import Controller, Problem, Status
 from test import systems
 

@@ -10,9 +10,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from koopman_app.graph.domain import private_domain
-from koopman_app.graph.process import Process
-from koopman_app.graph.program import Program
+from koopman_app.plans.domain import private_domain
+from koopman_app.plans.process import Process
+from koopman_app.plans.program import Program
 
 # Seconds. Only a failing test waits this long, so it can allow for a very busy machine.
 PATIENCE = 120.0

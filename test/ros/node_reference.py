@@ -15,12 +15,13 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
-from koopman_id.files import write_text
+from koopman_core.files import write_text
+from test import ROOT
 from test.id.bags import joint_state, write_bag
 from test.mpc.joints import joint_model
 from test.ros.harness import private_graph
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "nodes.md"
+PAGE = ROOT / "docs" / "nodes.md"
 # The parameters that each node cannot start without.
 NODES = {
     "arm_sim simulator": {},

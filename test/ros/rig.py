@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from koopman_id.nodes.topics import to_stamp
+from koopman_core.nodes.topics import to_stamp
 from test.mpc.joints import JOINTS, advance, joint_model
 
 SAFE = [0.25, -0.5]

@@ -1,7 +1,7 @@
 """Short recorded runs of the simulated arm, and what is in their bags."""
 
 from arm_sim import collect, get_plant
-from koopman_app.graph.arm_tracking import ArmTracking
+from koopman_app.plans.arm_tracking import ArmTracking
 from koopman_id import fit
 from koopman_id.readers.bags import open_bag
 from koopman_id.readers.bags.fields import nanoseconds

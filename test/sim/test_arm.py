@@ -1,13 +1,12 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from arm_sim import Arm, get_plant
 from koopman_id import SettingError
+from test import ROOT
 
-FOUR_LINKS = Path(__file__).parents[2] / "examples" / "four_link_arm.urdf"
+FOUR_LINKS = ROOT / "examples" / "four_link_arm.urdf"
 
 
 def lagrange_link_ends(plant, start, commands, payload=0.0):

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import zstandard
 
-from koopman_id.exceptions import DataError
-from koopman_id.files import PathLike
+from koopman_core.errors import DataError
+from koopman_core.files import PathLike
+from koopman_core.phrases import blaming, counted, listed
 from koopman_id.readers.bags import cut_mcap, cut_sqlite
 from koopman_id.readers.bags.decoding import decoder
 from koopman_id.readers.bags.storage import IndexedStorage, Record, Storage, Topic
-from koopman_id.wording import blaming, counted, listed
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3)(\.zstd)?")

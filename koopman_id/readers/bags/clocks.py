@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from koopman_id.arrays import Array, Indices
+from koopman_core.arrays import Array, Indices
+from koopman_core.phrases import counted
 from koopman_id.readers.log import Run, Track
-from koopman_id.readers.stamps import restarts
-from koopman_id.readers.tracks import merge
-from koopman_id.wording import counted
+from koopman_id.readers.timing.stamps import restarts
+from koopman_id.readers.timing.tracks import merge
 
 _SECOND = 1_000_000_000
 _STRETCH = 100  # Commands; most of so many arrive in their turn.

@@ -15,7 +15,7 @@ from rosbags.typesys import (
 )
 from rosbags.typesys.store import Typestore
 
-from koopman_id.exceptions import DataError
+from koopman_core.errors import DataError
 from koopman_id.readers.bags.storage import Topic
 
 # The fields of msg/, which a pip installation lacks. A test keeps the two alike.

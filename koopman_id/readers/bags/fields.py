@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from koopman_id.measurements import JOINT_FIELDS
+from koopman_core.measurements import JOINT_FIELDS
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 SIGNAL = "koopman_control/msg/Signal"

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from koopman_id.exceptions import DataError, SettingError
+from koopman_core.errors import DataError, SettingError
+from koopman_core.phrases import listed
 from koopman_id.readers.bags.bag import Bag, open_bag
 from koopman_id.readers.bags.clocks import Stream, runs_from_streams
 from koopman_id.readers.bags.fields import SNAPSHOT, numbers, stamp
@@ -14,7 +15,6 @@ from koopman_id.readers.bags.selection import Catalog, Source
 from koopman_id.readers.bags.snapshots import log_from_snapshots
 from koopman_id.readers.log import Log
 from koopman_id.readers.request import Request
-from koopman_id.wording import listed
 
 Groups = list[list[Source]]  # The signals that each selector picked.
 

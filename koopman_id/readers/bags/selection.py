@@ -10,10 +10,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from koopman_id.exceptions import DataError
+from koopman_core.errors import DataError
+from koopman_core.phrases import MissingSignalError, listed
 from koopman_id.readers.bags.bag import Bag
 from koopman_id.readers.bags.fields import JOINT_STATE, SIGNAL, SNAPSHOT, numbers
-from koopman_id.wording import MissingSignalError, listed
 
 _PEEKED = 1000  # Messages, where several publishers may each name some of the signals.
 _HOUSEKEEPING = re.compile(

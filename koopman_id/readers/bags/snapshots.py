@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from koopman_id.arrays import Array
-from koopman_id.exceptions import DataError
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError
+from koopman_core.phrases import counted
 from koopman_id.readers.bags.bag import Bag
 from koopman_id.readers.bags.fields import nanoseconds
 from koopman_id.readers.log import Log, Run
 from koopman_id.readers.request import Request
-from koopman_id.wording import counted
 
 
 def log_from_snapshots(bag: Bag, topic: str, request: Request) -> Log | None:

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from koopman_id.exceptions import DataError
-from koopman_id.readers.dates import is_date
+from koopman_core.errors import DataError
+from koopman_id.readers.tables.dates import is_date
 
 _MISSING = re.compile(r"|-+|\?|[+-]?nan(\(ind\))?|na|n/a|null|none|#(n/a|nv|[a-z/0]+[!?])")
 _TRUTH = {"true": 1.0, "false": 0.0}

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from koopman_id.exceptions import DataError, SettingError
+from koopman_core.errors import DataError, SettingError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (

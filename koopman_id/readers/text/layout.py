@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import mode
 from typing import TypeVar
 
-from koopman_id.exceptions import DataError
+from koopman_core.errors import DataError
 from koopman_id.readers.text.cells import decimal_mark, is_value
 from koopman_id.readers.text.decoding import is_undecoded, mended
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from koopman_id.arrays import Array, Indices
-from koopman_id.exceptions import DataError
-from koopman_id.readers.table import Column, Table
+from koopman_core.arrays import Array, Indices
+from koopman_core.errors import DataError
+from koopman_core.phrases import counted
+from koopman_id.readers.tables.table import Column, Table
 from koopman_id.readers.text.cells import is_value, number
 from koopman_id.readers.text.decoding import mended, open_text
 from koopman_id.readers.text.layout import COMMENT, Layout, find_layout, split
-from koopman_id.wording import counted
 
 _OPENING_LINES = 300
 _BLOCK_LINES = 10_000

@@ -1,0 +1,107 @@
+"""arm_tracking.launch.py: the simulated arm follows a reference."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from arm_sim.arm import Arm
+from arm_sim.plants import PLANTS, Plant, get_plant
+from koopman_app.cli.output import check_outputs
+from koopman_app.plans.bags import bag_argument, with_bag
+from koopman_app.plans.identification import ARM_TOPICS, Identification
+from koopman_app.plans.plan import Plan, argument
+from koopman_app.plans.program import Program
+from koopman_app.plans.viewer import viewer
+from koopman_app.tracking import arm_problem, name_after
+from koopman_core.errors import ModelError
+from koopman_id.data.episodes import indices_of
+from koopman_id.evaluation.validation import check_sample_time
+from koopman_id.model.file import load_model
+from koopman_id.model.realization import Model
+from koopman_mpc import Problem, load_reference
+from koopman_mpc.planners import PLANNERS, choose_method
+from koopman_mpc.problem import read_settings
+
+# The realization to fit for each controller.
+KINDS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear", "rti": "bilinear"}
+
+
+@dataclass(frozen=True)
+class ArmTracking:
+    """The launch arguments."""
+
+    controller: str = argument(
+        "", "Empty is the default for the model, and rti without a model.", ("", *PLANNERS)
+    )
+    plant: str = argument("arm", "The arm's input: torque, or a set point.", (*PLANTS,))
+    model: str = argument("", "A model file. Empty records the arm and fits one first.")
+    snapshots: int = argument(12000, "How many transitions to record if there is no model.")
+    reference: str = argument("block_m", "block_m, or a CSV file.")
+    config: str = argument("", "A YAML file with the controller's settings.")
+    log: str = argument("", "A CSV file to write the run to.")
+    exit_when_done: bool = argument(False, "End with the reference instead of holding its end.")
+    lockstep: bool = argument(False, "One simulator step per command, as fast as they come.")
+    rviz: str = argument(
+        "auto", "auto is true where there is a display.", ("auto", "true", "false")
+    )
+    namespace: str = argument("", "For all nodes and topics.")
+    bag: str = bag_argument()
+
+    def plan(self, folder: Path) -> Plan:
+        """Checks every argument first. A model that has to be fitted goes into `folder`."""
+        check_outputs([self.log or None], [self.model, self.reference, self.config])
+        plant = get_plant(self.plant)
+        given = load_model(self.model) if self.model else None
+        with Arm(plant) as arm:
+            named = given and name_after(given, arm)
+            settings, inputs = self._controller_settings(plant, arm, named), arm.input_names
+        first, model, method = Plan(), self.model, self.controller
+        if given and named and named.embedding != given.embedding:
+            model = str(folder / "model.yaml")  # The node needs a copy with the arm's names.
+            named.save(model)
+        if not model:
+            model, method = str(folder / "model.yaml"), method or "rti"
+            data = str(folder / "data.csv")
+            first = Identification(
+                self.plant, self.snapshots, data=data, model=model, kind=KINDS[method]
+            ).plan(folder)
+            first = Plan(first.stages, (f"no model given: recording and fitting {model} first",))
+
+        source = {"measurement": "outputs", "lockstep": self.lockstep}
+        done = self.exit_when_done
+        following = {"reference": self.reference, "exit_when_done": done, "log": self.log}
+        following["lead_in"] = False  # As in `koopman track`.
+        shown, notes = viewer(plant.urdf.read_text(encoding="utf-8"), self.rviz, self.lockstep)
+        stage = (
+            Program("arm_sim", "simulator", {"plant": self.plant, "lockstep": self.lockstep}),
+            Program(
+                "koopman_mpc",
+                "controller",
+                {**settings, **source, "model": model, "controller": method},
+            ),
+            Program("koopman_mpc", "reference", following, ends_stage=done),
+            *shown,
+        )
+        sampling = {**source, "sample_time": plant.sample_time, "inputs": inputs}
+        tracking = with_bag(Plan((stage,), notes), self.bag, sampling)
+        return first.then(tracking).within(self.namespace, *ARM_TOPICS)
+
+    def _controller_settings(self, plant: Plant, arm: Arm, model: Model | None) -> dict[str, Any]:
+        reference = load_reference(self.reference)
+        problem = arm_problem(plant, reference, self.config or None)
+        outputs, inputs = arm.output_names, arm.input_names
+        if model:
+            choose_method(model, self.controller)
+            check_sample_time(model, plant.sample_time, plant.name)
+            indices_of(model.output_names, outputs, "output of the plant")
+            outputs = model.output_names
+            if model.input_names != inputs:
+                raise ModelError(
+                    f"the model's inputs are {', '.join(model.input_names)}, and the arm's "
+                    f"{', '.join(inputs)}; fit on data from this arm"
+                )
+        indices_of([*reference.names, *problem.bounded_outputs], outputs, "output")
+        reference.select(problem.tracked)
+        given = read_settings(self.config) if self.config else {}
+        for_the_node = given.keys() - {field.name for field in fields(Problem)}
+        return {name: given[name] for name in for_the_node} | asdict(problem)

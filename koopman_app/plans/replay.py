@@ -1,0 +1,93 @@
+"""replay.launch.py: a bag is played to rviz and the recorder."""
+
+import json
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from koopman_app.cli.output import check_outputs
+from koopman_app.plans.bags import RECORDER_KEY, SAMPLING
+from koopman_app.plans.identification import ARM_TOPICS
+from koopman_app.plans.plan import Plan, argument
+from koopman_app.plans.program import Program
+from koopman_app.plans.viewer import viewer
+from koopman_core.errors import SettingError
+from koopman_core.phrases import blaming
+from koopman_id.readers.bags import Bag, open_bag
+from koopman_id.recording.bags.metadata import read_custom_data
+from koopman_id.recording.bags.playback import NAMESPACE, find_topic, played_topics
+
+_UNKNOWN_SAMPLING = "the bag has no snapshots; the recorder takes its default names and sample time"
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The launch arguments."""
+
+    bag: str = argument("", "The bag to play.")
+    rate: str = argument("1", "Simulated seconds per second.")
+    data: str = argument("replay.csv", "The recorder's data file; replay-2.csv if that exists.")
+    exit_when_done: bool = argument(True, "End with the bag instead of keeping rviz open.")
+    rviz: str = argument(
+        "auto", "auto is true where there is a display.", ("auto", "true", "false")
+    )
+    namespace: str = argument("", "The topics are under NAMESPACE/replay.")
+
+    def plan(self, folder: Path) -> Plan:
+        """The recorder samples as it did live, and the robot is the one that the bag describes."""
+        if not self.bag:
+            raise SettingError("give bag:=DIR, the folder that a launch with bag:=DIR has recorded")
+        check_outputs([self.data or None])
+        rate = self._rate()
+        with open_bag(self.bag) as bag, blaming(Path(self.bag)):
+            description = _first(bag, "robot_description")
+            sampling = _sampling(self.bag, bag)
+        urdf = description.data if description else ""
+        shown, notes = viewer(urdf, self.rviz, simulated_time=True, clicks=False)
+        if "sample_time" not in sampling:
+            notes += (_UNKNOWN_SAMPLING,)
+        # Lockstep makes the recorder's subscription reliable, whatever the run was.
+        recording = {**sampling, "file": self.data, "lockstep": True, "use_sim_time": True}
+        audience = (Program("koopman_id", "recorder", recording), *shown)
+        playing = {
+            "bag": self.bag,
+            "rate": rate,
+            "wait_for": [p.label for p in audience if p.label in ("recorder", "visualizer")],
+        }
+        player = Program("koopman_id", "bag_player", playing, ends_stage=self.exit_when_done)
+        [players] = Plan(((player,),)).within(self.namespace).stages
+        inside = f"{self.namespace.strip('/')}/{NAMESPACE}".strip("/")
+        played = Plan((audience,), notes).within(inside, *ARM_TOPICS)
+        return replace(played, stages=(players + played.stages[0],))
+
+    def _rate(self) -> float:
+        try:
+            rate = float(self.rate)
+        except ValueError:
+            rate = math.nan
+        if not rate >= 1e-3:
+            raise SettingError(f"rate must be a number from 0.001 up, not {self.rate!r}")
+        return min(rate, 1e9)
+
+
+def _sampling(path: str, bag: Bag) -> dict[str, Any]:
+    """The live recorder's settings: as the launch noted them, or as its snapshots show them."""
+    topics = played_topics(bag)
+    with suppress(KeyError, ValueError, AttributeError):
+        noted = json.loads(read_custom_data(path)[RECORDER_KEY])
+        return {name: noted.get(name) for name in SAMPLING}
+    settings: dict[str, Any] = {"measurement": "outputs" if "outputs" in topics else "joint_states"}
+    if snapshot := _first(bag, "snapshots"):
+        signal = _first(bag, "outputs")
+        if signal is None or not set(signal.name) & set(snapshot.output_names):
+            settings["measurement"] = "joint_states"
+        settings["outputs"], settings["inputs"] = snapshot.output_names, snapshot.input_names
+        settings["sample_time"] = snapshot.sample_time
+    return settings
+
+
+def _first(bag: Bag, role: str) -> Any:
+    topic = find_topic(bag, role)
+    return next((message.content for message in bag.messages([topic])), None) if topic else None

@@ -1,0 +1,1 @@
+"""Running a controller over a recorded bag."""

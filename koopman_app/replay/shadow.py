@@ -1,0 +1,135 @@
+"""A controller that rides along on a recorded run, going by its ControllerStatus messages."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError
+from koopman_id.data.episodes import indices_of
+from koopman_mpc.controller import Controller, Status, Step
+from koopman_mpc.reference import Reference
+from koopman_mpc.supervision.decision import State
+from koopman_mpc.supervision.trajectory import Trajectory, as_outputs
+
+
+class Passenger(Controller):
+    """A controller whose commands go nowhere. Its problem should have no deadline."""
+
+    def step_late(self, measurement: Array, reference: Array) -> Step:
+        """A step that misses its deadline, however fast this machine is."""
+        problem = self.problem
+        self.problem = replace(problem, deadline=math.ulp(0.0))
+        try:
+            return self.step(measurement, reference)
+        finally:
+            self.problem = problem
+
+    def overrule(self, command: Array) -> None:
+        """The robot received this in place of the last command.
+
+        An observer that believed its own commands would take the difference for a disturbance,
+        and wind up against a robot that never answers.
+        """
+        self._sent[-1] = command
+
+
+class Replayer:
+    """Takes the statuses in order, and gives the command that its own controller would have sent.
+
+    It acts, resets, falls back and runs late wherever the recorded controller did.
+
+    Args:
+        build: Makes the controller for the settings that a status carries.
+        trajectories: By checksum; every one that the statuses follow.
+        settings: Those in force at the first status, should that not carry any.
+
+    Attributes:
+        gaps: How often it had to start afresh because the statuses before one were missing.
+        failures: Steps for which its own solver found no plan.
+    """
+
+    def __init__(
+        self,
+        build: Callable[[dict[str, Any]], Passenger],
+        trajectories: Mapping[int, Trajectory],
+        settings: str,
+    ) -> None:
+        self.gaps = self.failures = 0
+        self.controller = build(json.loads(settings))
+        self._build, self._trajectories, self._settings = build, trajectories, settings
+        self._previous: Any = None
+        self._followed: tuple[int, Reference] | None = None
+
+    def command(self, status: Any) -> Array:
+        """The answer to a ControllerStatus, or anything with its fields."""
+        self._catch_up(status)
+        controller, recorded = self.controller, np.array(status.command)
+        step = self._step(status) if status.solver else None
+        # Where the recorded solver gave up, this one need not.
+        gives_up = step is None or (status.state == State.SAFE and step.status is not Status.OK)
+        command = controller.safe_command() if step is None or gives_up else step.command.copy()
+        if status.state == State.SAFE:
+            controller.reset(recorded)
+        else:
+            controller.overrule(recorded)
+        self._previous = status
+        return command
+
+    def _catch_up(self, status: Any) -> None:
+        """Do what the node did between the last status and this one."""
+        if status.settings and status.settings != self._settings:
+            old, self._settings = self.controller, status.settings
+            self.controller = self._build(json.loads(status.settings))
+            if not status.reset:
+                self.controller.continue_from(old)
+        if status.reset:
+            self.controller.reset(status.last_command if len(status.last_command) else None)
+        elif self._previous is None or status.sequence != self._previous.sequence + 1:
+            self.gaps += 1
+            self.controller.reset((self._previous or status).command)
+
+    def _step(self, status: Any) -> Step:
+        controller = self.controller
+        measured = _columns(controller.model.output_names, status.output_names, "recorded output")
+        tracked = _columns(controller.tracked, status.tracked, "recorded target")
+        take = controller.step_late if status.solver == "late" else controller.step
+        step = take(np.array(status.measurement)[measured], self._window(status)[..., tracked])
+        self.failures += step.status is Status.FAILED
+        return step
+
+    def _window(self, status: Any) -> Array:
+        """The reference over the horizon, in the columns of `status.tracked`."""
+        if not status.reference_id:
+            return np.array(status.reference)
+        if status.reference_began or not self._followed or self._followed[0] != status.reference_id:
+            self._followed = status.reference_id, self._begin(status)
+        reference = self._followed[1]
+        rows = reference.sample(status.reference_time + self.controller.reference_offsets)
+        return rows[:, _columns(status.tracked, reference.names, "recorded target")]
+
+    def _begin(self, status: Any) -> Reference:
+        """With the straight line to its first point, on which the status's target lies."""
+        trajectory = self._trajectories[status.reference_id]
+        names = as_outputs(status.tracked, trajectory.reference.names)
+        timed = replace(trajectory.tracking(names), start=-round(status.reference_time * 1e9))
+        angles = [n for n in names if n.removesuffix(".position") in self._angles()]
+        return timed.begun(0, np.array(status.reference), angles).reference
+
+    def _angles(self) -> list[str]:
+        return [name.removesuffix(".position") for name in self.controller.model.embedding.angles]
+
+
+def _columns(wanted: Any, offered: Any, what: str) -> Any:
+    """Where the wanted signals stand; `JOINT` and `JOINT.position` are the same."""
+    bare = [name.removesuffix(".position") for name in offered]
+    if lacking := [name for name in wanted if name.removesuffix(".position") not in bare]:
+        raise DataError(
+            f"has no {what} for {', '.join(lacking)}, only for {', '.join(offered)}; "
+            "choose a model and settings for these"
+        )
+    return indices_of([name.removesuffix(".position") for name in wanted], bare, what)

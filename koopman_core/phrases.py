@@ -1,0 +1,33 @@
+"""The pieces that the readers' notes and errors are made of."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from koopman_core.errors import DataError
+
+
+class MissingSignalError(DataError):
+    """A selector matches nothing in the log."""
+
+
+def counted(number: int, noun: str) -> str:
+    """For example `1 row` and `1,882 rows`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 24) -> str:
+    """Names with commas between them, cut short if they are many."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file in an error, once. The readers word theirs to follow the name."""
+    try:
+        yield
+    except DataError as error:
+        if str(error).startswith(f"{path}: "):
+            raise
+        raise DataError(f"{path}: {error}") from error

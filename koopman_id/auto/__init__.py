@@ -1,5 +1,0 @@
-"""Choosing a model's structure from the training data alone."""
-
-from koopman_id.auto.search import Selection, auto_fit
-
-__all__ = ["Selection", "auto_fit"]

@@ -1,0 +1,1 @@
+"""Estimating the lag between an input and its effect."""

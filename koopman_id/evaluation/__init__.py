@@ -1,0 +1,1 @@
+"""How good a model is: validation, folds and the verdict."""

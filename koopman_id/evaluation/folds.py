@@ -1,0 +1,122 @@
+"""Judging a model on parts of the training data that its fit did not see."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError
+from koopman_id.data.angles import wrap
+from koopman_id.data.episodes import Dataset, Episode
+from koopman_id.evaluation.validation import has_diverged, prediction_errors
+from koopman_id.model.embedding import Embedding, Rows, Runs, Span
+from koopman_id.model.realization import Model
+from koopman_id.model.scaling import Spread
+
+FOLDS = 3
+MOST_SNAPSHOTS = 60_000  # more would only slow the comparison down
+SHORTEST_BLOCK = 4
+HORIZONS = (1, 10, 50, 250)
+STEPS_PER_HORIZON = 2000
+WORST_ERROR = 3.0  # in spreads; beyond it a run is simply wrong, and must not outweigh all others
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Mean free-run errors in units of the outputs' spread, one for each of `HoldOut.horizons`."""
+
+    means: Array
+    diverged: Array
+
+    @property
+    def short(self) -> float:
+        """The error over the two shortest horizons, which many runs measure precisely."""
+        return float(np.sqrt(self.means[0] * self.means[:2][-1]))
+
+    @classmethod
+    def pooled(cls, parts: "Sequence[Errors]") -> "Errors":
+        means = np.mean([part.means for part in parts], axis=0)
+        return cls(means, np.any([part.diverged for part in parts], axis=0))
+
+
+class HoldOut:
+    """The data as whole episodes or, where those are few, contiguous blocks, dealt into folds.
+
+    Attributes:
+        data: One episode per piece.
+        folds: The spans of each fold.
+        horizons: The lengths of free run to judge; the last is a whole piece.
+        history: Every run starts this far into its piece, so all models predict the same rows.
+    """
+
+    def __init__(self, data: Dataset, history: int) -> None:
+        pieces = _cut(data, history + SHORTEST_BLOCK)
+        if len(pieces) < FOLDS:
+            raise DataError(f"{data.snapshots} snapshots are too few to hold any out; log more")
+        self.data, self.history = data.with_episodes(pieces), history
+        spans = Rows(self.data, Embedding(data.output_names, data.input_names)).spans
+        self.folds = [spans[fold::FOLDS] for fold in range(FOLDS)]
+        whole = max(map(len, pieces)) - history - 1
+        self.horizons = (*(steps for steps in HORIZONS if 1.5 * steps < whole), whole)
+        self._runs = [
+            [self._plan_runs(fold, steps) for steps in self.horizons] for fold in self.folds
+        ]
+        self._scale = Spread.of(np.vstack([piece.outputs for piece in pieces])).scale
+
+    def training_spans(self, fold: int) -> list[Span]:
+        return sorted(
+            span for other, spans in enumerate(self.folds) if other != fold for span in spans
+        )
+
+    def training_data(self, fold: int) -> Dataset:
+        pieces = self.data.episodes
+        return self.data.with_episodes([p for i, p in enumerate(pieces) if i % FOLDS != fold])
+
+    def errors(self, model: Model, rows: Rows, fold: int) -> Errors:
+        """The model's errors on one fold; `rows` is `data` in the model's embedding."""
+        misses = [
+            prediction_errors(model, model.free_runs(rows, runs), rows.outputs[runs.predicted_rows])
+            for runs in self._runs[fold]
+        ]
+        diverged = [has_diverged(model, miss, model.output_range) for miss in misses]
+        return Errors(np.array([self._mean(miss) for miss in misses]), np.array(diverged))
+
+    def trivial_errors(self, rows: Rows, fold: int) -> Errors:
+        """At each horizon, the better of holding the last measurement and predicting the mean."""
+        average = np.vstack([rows.outputs[a:b] for a, b in self.training_spans(fold)]).mean(axis=0)
+        angles, means = rows.embedding.angle_indices, []
+        for runs in self._runs[fold]:
+            held = rows.outputs[np.repeat(runs.starts, runs.lengths)]
+            misses = (
+                np.array(np.broadcast_arrays(held, average)) - rows.outputs[runs.predicted_rows]
+            )
+            misses[..., angles] = wrap(misses[..., angles])
+            means.append(min(map(self._mean, misses)))
+        return Errors(np.array(means), np.zeros(len(means), dtype=bool))
+
+    def _mean(self, misses: Array) -> float:
+        with np.errstate(over="ignore"):
+            distances = np.sqrt(np.mean((misses / self._scale) ** 2, axis=1))
+        return float(np.fmin(distances, WORST_ERROR).mean())
+
+    def _plan_runs(self, spans: Sequence[Span], horizon: int) -> Runs:
+        """Every whole piece, but of the shorter runs only a sample."""
+        starts, lengths = Runs.tiling(spans, self.history, horizon)
+        stride = 1 if horizon == self.horizons[-1] else math.ceil(lengths.sum() / STEPS_PER_HORIZON)
+        return Runs(starts[::stride].copy(), lengths[::stride].copy())
+
+
+def _cut(data: Dataset, shortest: int) -> list[Episode]:
+    """Pieces no longer than a fair share, so that no fold is one episode's alone."""
+    episodes = [episode for episode in data.episodes if len(episode) >= shortest]
+    rows = sum(map(len, episodes))
+    share = max(min(rows, MOST_SNAPSHOTS) / FOLDS, shortest)
+    pieces = []
+    for episode in episodes:
+        count = max(min(round(len(episode) / share), len(episode) // shortest), 1)
+        edges = np.linspace(0, len(episode), count + 1).astype(int)
+        pieces += [episode[first:stop] for first, stop in pairwise(edges)]
+    return pieces[:: max(rows // MOST_SNAPSHOTS, 1)]

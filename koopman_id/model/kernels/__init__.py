@@ -1,0 +1,1 @@
+"""The compiled loops that evaluate and differentiate every model."""

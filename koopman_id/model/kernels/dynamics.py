@@ -1,0 +1,147 @@
+"""Any realization as a state-space system x+ = f(x, u), compiled, with exact Jacobians.
+
+The outputs advance by y+ = sum_j v_j W_j psi(x, u) with v = (1, u); a nonlinear model has W_0
+alone. The rest of the state is the past, which shifts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from koopman_core.arrays import Array, Indices
+from koopman_core.compiled import compiled
+from koopman_id.model.kernels.operations import MUL, partials
+from koopman_id.model.kernels.tape import run_one
+
+# Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning.
+REORDER = {"reassoc", "contract", "nsz"}
+
+
+class Dynamics(NamedTuple):
+    """What the compiled loops need of a model.
+
+    Attributes:
+        operations, results: The dictionary's tape.
+        blank: Its slots, with the constants filled in.
+        weights: W, shape (1 or inputs + 1, outputs, functions).
+        output_size: The length of the part of the state that holds outputs.
+    """
+
+    operations: Indices
+    results: Indices
+    blank: Array
+    weights: Array
+    output_size: int
+
+
+@compiled(error_model="numpy", fastmath=REORDER)
+def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slots: Array) -> None:
+    """Fill `states[1:]` from `states[0]`, adding `drift` to the outputs at every step.
+
+    Step k leaves the dictionary's slots in `slots[k]`, or in `slots[0]` if that is the only row.
+    """
+    blocks, outputs, functions = dynamics.weights.shape
+    size, count, split = states.shape[1], inputs.shape[1], dynamics.output_size
+    lifted = np.empty(functions)
+    for k in range(len(inputs)):
+        work = slots[min(k, len(slots) - 1)]
+        for i in range(size):
+            work[i] = states[k, i]
+        for j in range(count):
+            work[size + j] = inputs[k, j]
+        run_one(dynamics.operations, work)
+        for f in range(functions):
+            lifted[f] = work[np.uint64(dynamics.results[f])]
+        for i in range(outputs):
+            total = drift[i]
+            for block in range(blocks):
+                gain = _dot(dynamics.weights, block, i, lifted)
+                total += gain * inputs[k, block - 1] if block else gain
+            states[k + 1, i] = total
+        for i in range(outputs, split):
+            states[k + 1, i] = states[k, i - outputs]
+        for i in range(split, size):
+            states[k + 1, i] = inputs[k, i - split] if i < split + count else states[k, i - count]
+
+
+@compiled(nogil=True)
+def roll_out_many(dynamics: Dynamics, starts: Array, lengths: Indices, inputs: Array) -> Array:
+    """The outputs of one run from each row of `starts`. Runs lie end to end, as their inputs do."""
+    count = dynamics.weights.shape[1]
+    outputs, states = np.empty((len(inputs), count)), np.empty((lengths.max() + 1, starts.shape[1]))
+    slots, no_drift, done = dynamics.blank.copy().reshape(1, -1), np.zeros(count), 0
+    for run, length in enumerate(lengths):
+        for i in range(starts.shape[1]):
+            states[0, i] = starts[run, i]
+        roll_out(dynamics, inputs[done : done + length], no_drift, states, slots)
+        for k in range(length):
+            for i in range(count):
+                outputs[done + k, i] = states[k + 1, i]
+        done += length
+    return outputs
+
+
+@compiled(error_model="numpy", fastmath=REORDER)
+def linearize(
+    dynamics: Dynamics, by_slot: Array, inputs: Array, slots: Array, jacobians: Array
+) -> None:
+    """Write d y+ / d (x, u) at each step of a roll-out into `jacobians` (steps, outputs, x + u).
+
+    One reverse sweep over the tape serves all steps and outputs, each pair in a lane of its own.
+    `by_slot` is the weights laid out as (slots, blocks * outputs).
+    """
+    blocks, outputs, functions = dynamics.weights.shape
+    steps, variables = len(inputs), jacobians.shape[2]
+    mixes = np.zeros((blocks * outputs, steps * outputs))
+    for k in range(steps):
+        for block in range(blocks):
+            for i in range(outputs):
+                mixes[block * outputs + i, k * outputs + i] = inputs[k, block - 1] if block else 1.0
+    adjoints = np.dot(by_slot, mixes)
+    _sweep_back(dynamics.operations, slots, outputs, adjoints)
+
+    lifted = np.empty(functions)
+    for k in range(steps):
+        for i in range(outputs):
+            for v in range(variables):
+                jacobians[k, i, v] = adjoints[v, k * outputs + i]
+        if blocks > 1:  # the inputs also act as factors of the blocks
+            for f in range(functions):
+                lifted[f] = slots[k, np.uint64(dynamics.results[f])]
+            for block in range(1, blocks):
+                for i in range(outputs):
+                    by_factor = _dot(dynamics.weights, block, i, lifted)
+                    jacobians[k, i, variables - blocks + block] += by_factor
+
+
+@compiled(error_model="numpy", fastmath=REORDER)
+def _sweep_back(operations: Indices, slots: Array, outputs: int, adjoints: Array) -> None:
+    first, lanes = slots.shape[1] - len(operations), adjoints.shape[1]
+    # Products are nearly all of the work. With their operands copied to every lane they vectorize,
+    # and in a polynomial only the few of lower degree are operands.
+    operands, copied = np.empty_like(adjoints), np.zeros(len(adjoints), dtype=np.bool_)
+    for n in range(len(operations) - 1, -1, -1):
+        code, a, b, own = operations[n, 0], operations[n, 1], operations[n, 2], first + n
+        if code == MUL:
+            for slot, other in ((a, b), (b, a)):
+                if not copied[other]:
+                    copied[other] = True
+                    for k in range(lanes // outputs):
+                        for i in range(outputs):
+                            operands[other, k * outputs + i] = slots[k, other]
+                for lane in range(lanes):
+                    adjoints[slot, lane] += adjoints[own, lane] * operands[other, lane]
+        else:
+            for k in range(lanes // outputs):
+                by_a, by_b = partials(code, slots[k, a], slots[k, b], slots[k, own])
+                for lane in range(k * outputs, (k + 1) * outputs):
+                    adjoints[a, lane] += by_a * adjoints[own, lane]
+                    adjoints[b, lane] += by_b * adjoints[own, lane]
+
+
+@compiled(fastmath=REORDER, inline="always")
+def _dot(weights: Array, block: int, output: int, lifted: Array) -> float:
+    total = 0.0
+    for f in range(len(lifted)):
+        total += weights[block, output, f] * lifted[f]
+    return total

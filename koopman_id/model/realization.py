@@ -1,0 +1,211 @@
+"""A Koopman realization in discrete time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError, ModelError
+from koopman_core.files import PathLike
+from koopman_id.data.episodes import Dataset
+from koopman_id.model.embedding import Embedding, Rows, Runs
+from koopman_id.model.kernels.dynamics import Dynamics, roll_out_many
+from koopman_id.model.kernels.tape import Tape
+from koopman_id.model.scaling import Scaling
+
+KINDS = ("linear", "bilinear", "nonlinear")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """What `fit` returns. With the lifted state z = `lift(x)`, and u and y in their own units:
+
+        linear      z+ = A z + B u                       y = C z
+        bilinear    z+ = A z + B u + sum_j u_j H[j] z    y = C z
+        nonlinear   y+ = A lift(x, u)
+
+    Attributes:
+        sample_time: Seconds.
+        dictionary: The recipe of the observables, as text.
+        function_names: One for each entry of z. The first is the constant; the outputs follow.
+        relift: Whether `simulate` lifts the predicted outputs anew at every step, where the
+            paper advances z itself. Always so for a nonlinear model.
+        residual: The root-mean-square one-step error of each output in training.
+        source: Where the training data came from.
+    """
+
+    kind: str
+    sample_time: float
+    embedding: Embedding
+    scaling: Scaling
+    dictionary: str
+    function_names: tuple[str, ...]
+    tape: Tape
+    A: Array
+    B: Array
+    H: Array
+    C: Array
+    relift: bool
+    residual: Array
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        n, m, size = len(self.output_names), len(self.input_names), len(self.tape.results)
+        for name, shape in (matrix_shapes(self.kind, n, m, size) | {"residual": (n,)}).items():
+            matrix = getattr(self, name)
+            if matrix.shape != shape or not np.isfinite(matrix).all():
+                raise ModelError(f"the array {name} must be finite and of shape {shape}")
+
+    def __repr__(self) -> str:
+        return f"<Model: {self.describe()}>"
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self.embedding.output_names
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return self.embedding.input_names
+
+    @property
+    def lag(self) -> int:
+        """Samples of dead time before an input acts."""
+        return self.embedding.lag
+
+    @property
+    def output_range(self) -> Array:
+        """The least and greatest value of each output in training; shape (2, outputs)."""
+        return np.array([self.scaling.outputs.low, self.scaling.outputs.high])
+
+    @property
+    def input_range(self) -> Array:
+        """The least and greatest value of each input in training; shape (2, inputs)."""
+        return np.array([self.scaling.inputs.low, self.scaling.inputs.high])
+
+    @property
+    def size(self) -> int:
+        """The number of basis functions, M in the paper's Table I."""
+        return basis_size(self.kind, len(self.function_names), len(self.input_names))
+
+    def describe(self) -> str:
+        """The model's structure in one line."""
+        past = {"delays": self.embedding.delays, "input delays": self.embedding.input_delays}
+        parts = [f"{name} {value}" for name, value in (past | {"lag": self.lag}).items() if value]
+        return ", ".join([self.kind, self.dictionary, *parts, f"{self.size} functions"])
+
+    def lift(self, state: ArrayLike, inputs: ArrayLike | None = None) -> Array:
+        """The observables of a state, or of each row of several. Without delays, x is y.
+
+        Only a nonlinear model needs the inputs.
+        """
+        x = np.asarray(state, dtype=float)
+        if inputs is None and self.kind == "nonlinear":
+            raise DataError("a nonlinear model lifts the state and the inputs together; give both")
+        shape = (*x.shape[:-1], len(self.input_names))
+        u = np.zeros(shape) if inputs is None else np.asarray(inputs, dtype=float)
+        if x.shape[-1:] != (self.embedding.size,) or u.shape != shape:
+            raise DataError(
+                f"the state has {self.embedding.size} entries and the inputs {shape[-1]}; "
+                f"got the shapes {x.shape} and {u.shape}"
+            )
+        points = np.concatenate([x, u], axis=-1).reshape(-1, self.tape.variables)
+        return self.tape(points.T).T.reshape(*x.shape[:-1], -1)
+
+    def simulate(
+        self, initial_outputs: ArrayLike, inputs: ArrayLike, earlier_input: ArrayLike | None = None
+    ) -> Array:
+        """A free run, one row longer than `inputs`; `inputs[k]` is held from row k to row k + 1.
+
+        `initial_outputs` is the first row or, to give a model with delays its past, the first few.
+        Before them the outputs stood still, and the input was `earlier_input`: by default
+        `inputs[0]`, so give it for a step response. A run that diverges ends in NaN.
+        """
+        n, m = len(self.output_names), len(self.input_names)
+        y, u = as_rows(initial_outputs, n, "outputs"), as_rows(inputs, m, "inputs")
+        if len(y) > len(u) + 1:
+            raise DataError(f"{len(y)} initial rows need at least {len(y) - 1} rows of inputs")
+        padding = self.embedding.history
+        known = np.pad(y, ((padding, len(u) + 1 - len(y)), (0, 0)), mode="edge")
+        held = np.pad(u, ((padding, 1), (0, 0)), mode="edge")
+        if earlier_input is not None:
+            held[:padding] = as_rows(earlier_input, m, "inputs")[-1]
+        rows = Rows(Dataset.from_arrays(known, held, self.sample_time), self.embedding)
+        run = Runs(np.array([padding + len(y) - 1]), np.array([len(u) + 1 - len(y)]))
+        return np.vstack([y, self.free_runs(rows, run)])
+
+    def free_runs(self, rows: Rows, runs: Runs) -> Array:
+        """The outputs at `runs.predicted_rows`, using no measurement after each run's start."""
+        states = np.ascontiguousarray(rows.states(runs.starts).T)
+        inputs = np.ascontiguousarray(rows.acting(runs.predicted_rows - 1).T)
+        if self.relift:
+            outputs = roll_out_many(self.dynamics, states, runs.lengths, inputs)
+        else:
+            per_run = np.split(inputs, np.cumsum(runs.lengths)[:-1])
+            outputs = np.vstack(list(map(self._run_lifted, self.lift(states), per_run)))
+        outputs[~np.isfinite(outputs).all(axis=1)] = np.nan
+        return outputs
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as a ROS 2 parameter file."""
+        from koopman_id.model.file import save_model
+
+        save_model(self, path)
+
+    @cached_property
+    def transition(self) -> Array:
+        """G with z+ = sum_j v_j G[j] z, v = (1, u). For a nonlinear model, [A]."""
+        if self.kind == "nonlinear":
+            return self.A[None]
+        by_input = self.H.copy() if len(self.H) else np.zeros((self.B.shape[1], *self.A.shape))
+        by_input[:, :, 0] += self.B.T  # z[0] is 1
+        return np.concatenate([self.A[None], by_input])
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """The model as the compiled roll-out takes it."""
+        weights = self.transition if self.kind == "nonlinear" else self.C @ self.transition
+        tape, split = self.tape, self.embedding.output_size
+        return Dynamics(
+            tape.operations, tape.results, tape.new_slots(), np.array(weights, order="C"), split
+        )
+
+    @cached_property
+    def _stacked(self) -> Array:
+        return np.vstack([self.A, *self.H])
+
+    def _run_lifted(self, z: Array, inputs: Array) -> Array:
+        pushes, stacked = inputs @ self.B.T, self._stacked
+        mixes = np.c_[np.ones(len(inputs)), inputs][:, : len(self.H) + 1]
+        with np.errstate(all="ignore"):
+            for mix, push in zip(mixes, pushes, strict=True):
+                push += mix.dot(stacked.dot(z).reshape(len(mix), -1))
+                z = push
+            return pushes @ self.C.T
+
+
+def basis_size(kind: str, functions: int, inputs: int) -> int:
+    """How many regressors a realization over that many observables has."""
+    return {"linear": functions + inputs, "bilinear": functions * (inputs + 1)}.get(kind, functions)
+
+
+def matrix_shapes(kind: str, outputs: int, inputs: int, size: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each matrix over `size` observables. Those that a kind lacks are empty."""
+    if kind == "nonlinear":
+        return {"A": (outputs, size), "B": (0, inputs), "H": (0, size, size), "C": (outputs, size)}
+    bilinear = inputs if kind == "bilinear" else 0
+    return {
+        "A": (size, size),
+        "B": (size, inputs),
+        "H": (bilinear, size, size),
+        "C": (outputs, size),
+    }
+
+
+def as_rows(values: ArrayLike, width: int, what: str) -> Array:
+    array = np.asarray(values, dtype=float)
+    rows = array.reshape(-1, 1) if width == 1 and array.ndim < 2 else np.atleast_2d(array)
+    if rows.ndim != 2 or rows.shape[1] != width or len(rows) == 0:
+        raise DataError(f"the model has {width} {what}, but those given have shape {array.shape}")
+    return rows

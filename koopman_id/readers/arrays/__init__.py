@@ -1,0 +1,1 @@
+"""Files of named arrays, as NumPy and MATLAB write them."""

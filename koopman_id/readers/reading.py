@@ -1,0 +1,200 @@
+"""Reading one or more logs of any kind as one data set."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError
+from koopman_core.files import PathLike
+from koopman_core.phrases import MissingSignalError, blaming, listed
+from koopman_id.data.episodes import Dataset, Episode
+from koopman_id.data.lag.estimate import apply_lag
+from koopman_id.readers.formats import read_log
+from koopman_id.readers.log import Log
+from koopman_id.readers.naming import arrangement, renamed, split_selectors
+from koopman_id.readers.request import Request
+from koopman_id.readers.text.parsing import read_text
+from koopman_id.readers.timing.sampling import SAME_RATE, Sampler
+
+
+class Signals(Protocol):
+    """What the data for a model must agree with."""
+
+    @property
+    def output_names(self) -> tuple[str, ...]: ...
+    @property
+    def input_names(self) -> tuple[str, ...]: ...
+    @property
+    def sample_time(self) -> float: ...
+    @property
+    def lag(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    log: Log
+    sampler: Sampler
+
+
+def read_data(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    inputs: str | Sequence[str] | None = None,
+    outputs: str | Sequence[str] | None = None,
+    time: str | None = None,
+    dt: float | None = None,
+    lag: int | None = None,
+    part: str = "train",
+    model: Signals | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Dataset:
+    """Read text tables, NumPy and MATLAB files and ROS 2 bags as evenly sampled episodes.
+
+    The result's `notes` say all that was done to get there.
+
+    Args:
+        inputs: Columns, variables, topics, fields or joints; `NAME=SELECTOR` renames one.
+        outputs: Likewise.
+        time: The time column, or "none" to ignore the file's own.
+        dt: The sample time in seconds: that of the rows if they have no time, else the one to
+            resample to.
+        lag: Samples from an input to its effect, in place of the estimate. Negative if the input
+            was logged late.
+        part: "train" or "val", for a file that holds both.
+        model: Gives the signals, their order and the sample time, so that it can be validated.
+        time_unit: Of a time column that does not state it, such as "ms".
+        decimal: "point" or "comma", where 1,234 could be read either way.
+        encoding: Of a text file in a legacy code page, such as "cp1251".
+    """
+    names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not names:
+        raise DataError("no data was given; name at least one file or bag")
+    new_inputs, input_selectors = split_selectors(inputs)
+    new_outputs, output_selectors = split_selectors(outputs)
+    request = Request(
+        input_selectors, output_selectors, time, time_unit, dt, decimal, encoding, part
+    )
+    files = [_open(Path(name), request, model) for name in names]
+    sample_time = _sample_time(files, dt, model)
+    output_names = model.output_names if model else renamed(files[0].log.outputs, new_outputs)
+    input_names = model.input_names if model else renamed(files[0].log.inputs, new_inputs)
+
+    episodes, notes = [], []
+    for file in files:
+        log = file.log
+        with blaming(file.path):
+            own_outputs = renamed(log.outputs, new_outputs)
+            own_inputs = renamed(log.inputs, new_inputs)
+            y = arrangement(own_outputs, output_names, "output", bool(outputs), log.notes)
+            u = arrangement(own_inputs, input_names, "input", bool(inputs), log.notes)
+            found = _episodes(file, sample_time)
+        if (y != np.arange(len(y))).any() or (u != np.arange(len(u))).any():
+            found = [replace(e, outputs=e.outputs[:, y], inputs=e.inputs[:, u]) for e in found]
+        episodes += found
+        notes += [f"{file.path.name}: {note}" if len(files) > 1 else note for note in log.notes]
+    episodes, dead_time, note = apply_lag(episodes, lag, None if model is None else model.lag)
+    return Dataset(
+        tuple(_finished(episodes)),
+        output_names,
+        input_names,
+        sample_time,
+        source=", ".join(map(str, names)),
+        notes=(*notes, note),
+        lag=dead_time,
+    )
+
+
+def read_table(path: PathLike) -> dict[str, Array]:
+    """The numeric columns of a text table, by name, with NaN for empty cells."""
+    columns: dict[str, Array] = {}
+    with blaming(Path(path)):
+        table = read_text(Path(path))
+        for column in table.columns:
+            if len(column.words) <= len(table) / 2:
+                if column.name in columns:
+                    raise DataError(f"two columns are called {column.name!r}; rename one")
+                columns[column.name] = table.numbers(column)
+    return columns
+
+
+def _open(path: Path, request: Request, model: Signals | None) -> _File:
+    with blaming(path):
+        log = read_log(path, request) if model is None else _log_for(model, path, request)
+        if not log.timed:
+            step = request.dt or log.sample_time or (model.sample_time if model else None)
+            if step is None:
+                raise DataError("has no time column; name it with --time, or give --dt SECONDS")
+            if not (request.dt or log.sample_time):
+                log.notes.append(f"took the rows, which have no time, as {step:g} s apart")
+            runs = [replace(run, times=(run.times - run.times[:1]) * step) for run in log.runs]
+            log = replace(log, runs=runs, sample_time=step)
+        return _File(path, log, Sampler(log))
+
+
+def _log_for(model: Signals, path: Path, request: Request) -> Log:
+    """The log with the model's signals or, for a side that lacks their names, its usual ones."""
+    failures = []
+    for outputs in dict.fromkeys([request.outputs or model.output_names, request.outputs]):
+        for inputs in dict.fromkeys([request.inputs or model.input_names, request.inputs]):
+            try:
+                log = read_log(path, replace(request, outputs=outputs, inputs=inputs))
+            except MissingSignalError as error:
+                failures.append(error)
+                continue
+            if outputs != request.outputs and len(log.outputs) == sum(map(len, log.outputs)):
+                log = replace(log, outputs=[[name] for name in outputs])
+            if inputs != request.inputs and len(log.inputs) == sum(map(len, log.inputs)):
+                log = replace(log, inputs=[[name] for name in inputs])
+            return log
+    raise failures[0]
+
+
+def _sample_time(files: Sequence[_File], dt: float | None, model: Signals | None) -> float:
+    """The one asked for, else the slowest file's: samples can be left out, but not made up."""
+    own = [file.sampler.sample_time for file in files]
+    wanted = model.sample_time if model else dt
+    if wanted is None:
+        return next(step for step in own if step * (1 + SAME_RATE) >= max(own))
+    for file in files:
+        if file.sampler.period > wanted * (1 + 5 * SAME_RATE):
+            cure = (
+                f"the model steps every {wanted:g} s; fit one with --dt {file.sampler.period:g}"
+                if model
+                else f"--dt {wanted:g} would make samples up; give a longer one, or add "
+                "--time none if the file's times are wrong"
+            )
+            raise DataError(f"{file.path} is sampled every {file.sampler.period:g} s, but {cure}")
+    return float(wanted)
+
+
+def _episodes(file: _File, sample_time: float) -> list[Episode]:
+    episodes = file.sampler.episodes(sample_time, file.log.notes)
+    if not episodes:
+        names = [name for group in file.log.outputs + file.log.inputs for name in group]
+        raise DataError(
+            f"has no two samples {sample_time:g} s apart with values for all of {listed(names)} "
+            f"({'; '.join(file.log.notes)}); check the signals and --dt"
+        )
+    return episodes
+
+
+def _finished(episodes: Sequence[Episode]) -> Iterator[Episode]:
+    """Label the episodes apart, and fill an unknown last input, which acts on nothing."""
+    uses: Counter[str] = Counter()
+    for episode in episodes:
+        label, inputs = episode.label, episode.inputs
+        uses[label] += 1
+        if label and uses[label] > 1:
+            label = f"{label} ({uses[label]})"
+        if np.isnan(inputs[-1]).any():
+            inputs = np.vstack([inputs[:-1], inputs[-2]])
+        yield Episode(episode.times, episode.outputs, inputs, label)

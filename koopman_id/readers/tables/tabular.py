@@ -1,0 +1,111 @@
+"""From tables to a log: the chosen columns, cut into the episodes that the file marks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError
+from koopman_core.phrases import counted, listed
+from koopman_id.readers.log import Log, Run, Track
+from koopman_id.readers.request import Request
+from koopman_id.readers.tables.columns import choose_columns, find_column
+from koopman_id.readers.tables.table import Column, Table
+from koopman_id.readers.tables.time_column import row_times
+from koopman_id.readers.timing.tracks import merge
+
+
+def log_from_tables(tables: Sequence[Table], request: Request) -> Log:
+    """The log in the tables of one file."""
+    logs = [_log(table, request) for table in tables]
+    first = logs[0]
+    for table, log in zip(tables, logs, strict=True):
+        if (log.outputs, log.inputs, log.timed) != (first.outputs, first.inputs, first.timed):
+            raise DataError(f"episode {table.label} has other signals than the first; remove it")
+    runs = [run for log in logs for run in log.runs]
+    notes = list(dict.fromkeys(note for log in logs for note in log.notes))
+    return Log(runs, first.outputs, first.inputs, notes, first.timed, first.sample_time)
+
+
+def _log(table: Table, request: Request) -> Log:
+    outputs = choose_columns(table, request.outputs, "output")
+    inputs = choose_columns(table, request.inputs, "input")
+    y_columns = [column for group in outputs for column in group.values()]
+    u_columns = [column for group in inputs for column in group.values()]
+    for column in y_columns:
+        if column in u_columns:
+            raise DataError(f"column {column.name!r} is both an input and an output; choose one")
+    notes = list(table.notes)
+    for side, chosen, columns in (
+        ("outputs", request.outputs, y_columns),
+        ("inputs", request.inputs, u_columns),
+    ):
+        if not chosen and columns[0].name[1:2] != ".":
+            notes.append(f"took {listed([column.name for column in columns])} as the {side}")
+    y, u = _stacked(table, y_columns), _stacked(table, u_columns)
+    times = row_times(table, request, y_columns + u_columns, notes)
+    t = np.arange(len(table), dtype=float) if times is None else times
+    runs = [Run(t[rows], y[rows], u[rows], label) for label, rows in _episodes(table, notes)]
+    if _is_sparse(y) or _is_sparse(u, runs_end=len(runs)):
+        notes.append("took the empty cells as signals logged at different times")
+        runs = [merged for run in runs for merged in _merged(run)]
+    names = [list(group) for group in outputs], [list(group) for group in inputs]
+    return Log(runs, *names, notes, times is not None, table.sample_time)
+
+
+def _stacked(table: Table, columns: Sequence[Column]) -> Array:
+    for column in columns:
+        if np.isnan(table.numbers(column)).all():
+            raise DataError(
+                f"column {column.name!r} is empty or nan in every row, from "
+                f"{table.where(0, column).rpartition(', column')[0]} on; choose other columns"
+            )
+    return np.column_stack([column.values for column in columns])
+
+
+def _episodes(table: Table, notes: list[str]) -> Iterator[tuple[str, slice]]:
+    """Each stretch of rows with one label. An empty label continues the one above it."""
+    column = find_column(table, "episode")
+    if column is None:
+        yield table.label, slice(None)
+        return
+    codes = column.values.copy()
+    if column.words:
+        # A label that is a word gets a number that no label in the file has.
+        below = min(np.min(codes, initial=0, where=np.isfinite(codes)), 0) - 1
+        numbers = {word: below - n for n, word in enumerate(set(column.words.values()))}
+        codes[list(column.words)] = [numbers[word] for word in column.words.values()]
+    labelled = np.flatnonzero(~np.isnan(codes))
+    changes = labelled[1:][codes[labelled[1:]] != codes[labelled[:-1]]].tolist()
+    if len(changes) > 2 and len(changes) > 0.9 * len(table):
+        raise DataError("its episode changes on nearly every row; sort by episode, then by time")
+    if 0 < (unlabelled := len(table) - len(labelled)) < len(table):
+        notes.append(f"gave {counted(unlabelled, 'row')} without an episode the one above")
+    for start, end in zip([0, *changes], [*changes, len(table)], strict=True):
+        number = "" if np.isnan(codes[start]) else f"{codes[start]:.15g}"
+        yield column.words.get(start, number).removeprefix("'"), slice(start, end)
+
+
+def _is_sparse(values: Array, runs_end: int = 0) -> bool:
+    """Whether some column mostly has empty cells between its values, rather than in stretches."""
+    for present in np.isfinite(values).T:
+        if len(present) - present.sum() > runs_end and present.sum() > 2:
+            neighbours = (present[1:] & present[:-1]).sum()
+            if neighbours < 0.6 * (present.sum() - 1):
+                return True
+    return False
+
+
+def _merged(run: Run) -> Iterator[Run]:
+    """Runs from rows that each hold some of the signals, split where the clock starts again."""
+    run = run[np.flatnonzero(np.isfinite(run.times))]
+    assert not isinstance(run.inputs, tuple)
+    present = np.isfinite(run.outputs[:, 0]).nonzero()[0]
+    restarts = present[1:][np.diff(run.times[present]) < 0]
+    for rows in np.split(np.arange(len(run)), restarts):
+        rows = rows[np.argsort(run.times[rows], kind="stable")]
+        outputs, inputs = (
+            [Track(run.times[rows][np.isfinite(v)], v[np.isfinite(v)]) for v in side[rows].T]
+            for side in (run.outputs, run.inputs)
+        )
+        yield merge(outputs, inputs, run.label)

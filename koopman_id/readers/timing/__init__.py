@@ -1,0 +1,1 @@
+"""From signals on any clock to evenly spaced samples."""

@@ -1,0 +1,1 @@
+"""Writing a run to a bag, and playing it back."""

@@ -1,0 +1,123 @@
+"""What rosbag2 says about a bag, in metadata.yaml and in each MCAP file: its format version 9."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+from mcap.records import Metadata
+from mcap.stream_reader import StreamReader
+
+from koopman_core.errors import DataError
+from koopman_core.files import PathLike, write_text
+
+Description = dict[str, Any]
+
+FILE_NAME = "metadata.yaml"
+RECORD_NAME, RECORD_KEY = "rosbag2", "serialized_metadata"
+_ROOT = "rosbag2_bagfile_information"
+
+
+@dataclass
+class BagTopic:
+    """A topic, and what its publishers offer.
+
+    Attributes:
+        definition: The type's .msg text, followed by that of each type it uses.
+        offers: The QoS profile of each publisher, as rosbag2 spells it.
+    """
+
+    name: str
+    type: str
+    definition: str
+    type_hash: str = ""
+    offers: list[dict[str, Any]] = field(default_factory=list)
+
+    def entry(self, count: int) -> Description:
+        """Its place in `topics_with_message_count`."""
+        described = {
+            "name": self.name,
+            "type": self.type,
+            "serialization_format": "cdr",
+            "offered_qos_profiles": self.offers,
+            "type_description_hash": self.type_hash,
+        }
+        return {"topic_metadata": described, "message_count": count}
+
+
+def describe(
+    file: str,
+    span: tuple[int, int],
+    entries: Sequence[Description],
+    custom_data: Mapping[str, str],
+    distro: str,
+) -> Description:
+    """A bag of one file, whose first and last message were at the nanoseconds `span`."""
+    count = sum(entry["message_count"] for entry in entries)
+    return {
+        "version": 9,
+        "storage_identifier": "mcap",
+        **_extent(*span, count),
+        "topics_with_message_count": list(entries),
+        "compression_format": "",
+        "compression_mode": "",
+        "relative_file_paths": [file],
+        "files": [{"path": file, **_extent(*span, count)}],
+        "custom_data": dict(custom_data),
+        "ros_distro": distro,
+    }
+
+
+def add_to_folder(folder: Path, part: Description) -> None:
+    """Write metadata.yaml for this file and those that the folder has already."""
+    path = folder / FILE_NAME
+    if path.exists():
+        try:
+            part = _joined(yaml.safe_load(path.read_bytes())[_ROOT], part)
+        except (OSError, yaml.YAMLError, KeyError, TypeError) as error:
+            raise DataError(f"{path} is damaged; remove it and run ros2 bag reindex") from error
+    write_text(path, as_yaml({_ROOT: part}))
+
+
+def read_custom_data(bag: PathLike) -> dict[str, str]:
+    """From the head of the first MCAP file, which the bag of a killed recorder has too."""
+    path = Path(bag)
+    folder = path.parent if path.name == FILE_NAME else path
+    for file in sorted(folder.glob("*.mcap"))[:1] if folder.is_dir() else [path]:
+        with suppress(Exception), file.open("rb") as stream:  # Any other bag simply has none.
+            records = iter(StreamReader(stream).records)
+            _header, record = next(records), next(records)
+            if isinstance(record, Metadata) and record.name == RECORD_NAME:
+                return dict(yaml.safe_load(record.metadata[RECORD_KEY])["custom_data"])
+    return {}
+
+
+def as_yaml(document: object) -> str:
+    """In the order given."""
+    return yaml.safe_dump(document, sort_keys=False, width=2**30)
+
+
+def _extent(start: int, end: int, count: int) -> Description:
+    return {
+        "duration": {"nanoseconds": end - start},
+        "starting_time": {"nanoseconds_since_epoch": start},
+        "message_count": count,
+    }
+
+
+def _joined(earlier: Description, later: Description) -> Description:
+    entries: dict[str, Description] = {}
+    for entry in earlier["topics_with_message_count"] + later["topics_with_message_count"]:
+        total = entries.setdefault(entry["topic_metadata"]["name"], entry | {"message_count": 0})
+        total["message_count"] += entry["message_count"]
+    files = earlier["files"] + later["files"]
+    starts = [file["starting_time"]["nanoseconds_since_epoch"] for file in files]
+    end = max(s + file["duration"]["nanoseconds"] for s, file in zip(starts, files, strict=True))
+    return earlier | {
+        **_extent(min(starts), end, sum(file["message_count"] for file in files)),
+        "topics_with_message_count": list(entries.values()),
+        "relative_file_paths": [file["path"] for file in files],
+        "files": files,
+    }

@@ -1,0 +1,141 @@
+"""Excitation that is fit for a real robot: paced, bounded, and quick to stop."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_core.errors import KoopmanError, SettingError
+from koopman_core.measurements import Measurement
+from koopman_core.settings import parameter
+from koopman_id.data.episodes import indices_of
+from koopman_id.recording.excitation import Excitation
+from koopman_id.recording.pairing import TOLERANCE
+
+
+@dataclass(frozen=True)
+class ProbingSettings:
+    """What the controller has too is named as there, so that one file can serve both."""
+
+    sample_time: float = parameter(0.05, "Seconds between commands.", range=(1e-4, 3600.0))
+    snapshots: int = parameter(12000, "Random commands to send.", range=(1, math.inf))
+    seed: int = parameter(0, "For the random commands.", range=(0, math.inf))
+    input_min: tuple[float, ...] = parameter((), "The lowest command, per input. Required.")
+    input_max: tuple[float, ...] = parameter((), "The highest command, per input. Required.")
+    input_rate: tuple[float, ...] = parameter(
+        (), "The largest change per second, for all inputs or each. Empty is no limit."
+    )
+    bounded_outputs: tuple[str, ...] = parameter((), "The outputs that have limits.")
+    output_min: tuple[float, ...] = parameter((), "Stop when a bounded output falls below this.")
+    output_max: tuple[float, ...] = parameter((), "Stop when a bounded output rises above this.")
+    safe_mode: str = parameter(
+        "constant",
+        "End on safe_command (for torques), or hold the last command (for set points).",
+        choices=("constant", "hold"),
+    )
+    safe_command: tuple[float, ...] = parameter((), "For all inputs or each. Empty is zero.")
+    start_from: tuple[str, ...] = parameter(
+        (), "For set points: the output whose measured value each input starts from."
+    )
+    episode_steps: int = parameter(
+        0, "For a simulator with the same parameter: its steps per episode.", range=(0, math.inf)
+    )
+
+
+class Probing:
+    """Answers one measurement per sample time with a command, and checks all the others.
+
+    Attributes:
+        sent: Random commands so far.
+        finished: All are sent, and the last command was the safe one.
+    """
+
+    def __init__(self, settings: ProbingSettings, outputs: tuple[str, ...] = ()) -> None:
+        self._settings = s = settings
+        inputs, bounded = len(s.input_min), len(s.bounded_outputs)
+        if not inputs or len(s.input_max) != inputs:
+            raise SettingError("set input_min and input_max, with one number for each input")
+        if len(s.start_from) not in (0, inputs):
+            raise SettingError(f"start_from must name one output for each of the {inputs} inputs")
+        if (s.safe_mode == "hold") != bool(s.start_from):
+            raise SettingError("set points need both safe_mode hold and start_from, lest they jump")
+        if bounded and not (s.output_min or s.output_max):
+            raise SettingError("bounded_outputs needs output_min, output_max or both")
+        self._max_step = _spread("input_rate", s.input_rate, inputs, math.inf) * s.sample_time
+        self._safe = _spread("safe_command", s.safe_command, inputs, 0.0)
+        self._lowest = _spread("output_min", s.output_min, bounded, -math.inf)
+        self._highest = _spread("output_max", s.output_max, bounded, math.inf)
+        if not np.isfinite(self._safe).all():
+            raise SettingError(f"safe_command must be finite, not {list(s.safe_command)}")
+        self._excitation = Excitation(s.input_min, s.input_max, s.seed, self._max_step)
+
+        self.output_names = tuple(dict.fromkeys((*s.bounded_outputs, *s.start_from, *outputs)))
+        self._start = indices_of(s.start_from, self.output_names, "output")
+        self._bounded = indices_of(s.bounded_outputs, self.output_names, "output")
+        self.sent, self.finished = 0, False
+        self._period = s.sample_time * 1e9
+        self._last: Array | None = None
+        self._stamp: int | None = None
+        self._due: int | None = None
+        self._steps = 0
+
+    def answer(self, measurement: Measurement) -> Array | None:
+        """The command to send, if one is due. A `KoopmanError` means: send `stop()` at once."""
+        self._check(measurement)
+        if not self._is_due(measurement.stamp):
+            return None
+        if self._last is None:
+            self._last = measurement.values[self._start] if self._start.size else self._safe
+            self._excitation.restart(self._last)
+        target = self._target()
+        self._last = np.clip(target, self._last - self._max_step, self._last + self._max_step)
+        if self._steps < 0:
+            self.finished = np.array_equal(self._last, target)
+        return self._last
+
+    def stop(self) -> Array | None:
+        """The safe command, whatever the rate; None if the robot has not been commanded."""
+        holding = self._last is None or self._settings.safe_mode == "hold"
+        return self._last if holding else self._safe
+
+    def _target(self) -> Array:
+        if self.sent >= self._settings.snapshots:
+            self._steps = -1
+        elif self._steps == self._settings.episode_steps != 0:
+            self._steps = 0  # The simulator answers this command with a new pose.
+            self._excitation.restart(self.stop())
+        else:
+            self.sent, self._steps = self.sent + 1, self._steps + 1
+            return self._excitation.next()
+        return np.asarray(self.stop())
+
+    def _check(self, measurement: Measurement) -> None:
+        if not np.isfinite(measurement.values).all():
+            raise KoopmanError("a measurement is not finite; check the robot's driver")
+        if self._stamp is not None and measurement.stamp < self._stamp - self._period:
+            raise KoopmanError("the measurements' clock jumped back; start again")
+        values = measurement.values[self._bounded]
+        for index in np.flatnonzero((values < self._lowest) | (values > self._highest)):
+            raise KoopmanError(
+                f"{self._settings.bounded_outputs[index]} is {values[index]:.4g}, outside "
+                f"{self._lowest[index]:g} to {self._highest[index]:g}; "
+                "bring it back inside, and narrow input_min and input_max"
+            )
+
+    def _is_due(self, stamp: int) -> bool:
+        """Pick the measurement nearest each point of an even grid, as the recorder expects."""
+        spacing = 0 if self._stamp is None else min(stamp - self._stamp, self._period)
+        self._stamp = stamp
+        if self._due is not None and stamp + spacing / 2 < self._due:
+            return False
+        if self._due is None or stamp - self._due > TOLERANCE * self._period:
+            self._due = stamp
+        self._due += round(self._period)
+        return True
+
+
+def _spread(name: str, values: tuple[float, ...], count: int, default: float) -> Array:
+    if len(values) not in (0, count) and not (count and len(values) == 1):
+        raise SettingError(f"{name} has {len(values)} numbers for {count} signals")
+    return np.broadcast_to(np.array(values or default, dtype=float), count).copy()

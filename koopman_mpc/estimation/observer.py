@@ -1,0 +1,183 @@
+"""From measurements to the model's state, with or without a disturbance observer."""
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_core.bundle import Bundle, bundle
+from koopman_core.compiled import compiled
+from koopman_id.data.angles import wrap
+from koopman_id.model.kernels.dynamics import REORDER
+from koopman_id.model.realization import Model
+from koopman_mpc.objective import expand
+from koopman_mpc.prediction import Predictor, advance, differentiate
+from koopman_mpc.problem import Problem
+
+# Standard deviations, as fractions of how far each output moved per step in training.
+LEAST_MODEL_ERROR = 0.02
+LEAST_NOISE = 0.002
+FIRST_DRIFT = 0.02
+DRIFT_CHANGE = (0.008, 0.016)  # for a model of no error, and for one of a tenth or more
+LONGEST_GAP = 2  # samples
+
+
+class History:
+    """Takes the measurements as they are, and keeps as many as the model's state holds."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.state = np.zeros(model.embedding.size)
+        self.drift: Array | None = None
+        self.started = False
+        self._angles = model.embedding.angle_indices
+
+    def start(self, outputs: Array, inputs: Array) -> None:
+        """Begin from a system at rest."""
+        self.state = self.model.embedding.at_rest(outputs, inputs)
+        self.started = True
+
+    def update(self, outputs: Array, acted: Array) -> None:
+        """Take in the measurement that followed the input `acted`."""
+        n, m, split, state = len(outputs), len(acted), self.model.embedding.output_size, self.state
+        outputs = self.continued(outputs)
+        if split > n:
+            state[n:split] = state[: split - n]
+        state[:n] = outputs
+        if len(state) > split:
+            state[split + m :] = state[split:-m]
+            state[split : split + m] = acted
+
+    def miss(self, acted: Array) -> None:
+        """No measurement followed that input."""
+        self.started = False
+
+    def continue_from(self, other: "History") -> None:
+        """Take over what another has learnt, as far as it applies to this model."""
+        self.started = False
+        if other.started and other.model.embedding == self.model.embedding:
+            self.start(
+                other.state[: len(self.model.output_names)], np.zeros(len(self.model.input_names))
+            )
+            self.state = other.state.copy()
+
+    def continued(self, outputs: Array) -> Array:
+        """The outputs with their angles in the same turn as the state's."""
+        if len(self._angles) == 0:
+            return outputs
+        outputs, present = outputs.copy(), self.state[self._angles]
+        outputs[self._angles] = present + wrap(outputs[self._angles] - present)
+        return outputs
+
+
+class Observer(History):
+    """An extended Kalman filter on the model with a wandering disturbance d:
+
+        y+ = f(x, u) + d + model error,    d+ = d + change,    measurement = y + noise
+
+    There is one disturbance per output, so at rest the model with d predicts the measurement
+    exactly, and tracking is free of offset. The model error is the one measured in training. A
+    crude model's errors echo the controller's own moves, and feeding them back fast would make the
+    loop oscillate; so the worse the model, the more slowly d follows.
+    """
+
+    drift: Array
+
+    def __init__(self, model: Model, problem: Problem) -> None:
+        super().__init__(model)
+        self._motion = model.scaling.increments.scale
+        noise = expand(problem, "sensor_noise", model.output_names, 0.0)
+        model_error = np.maximum(model.residual, LEAST_MODEL_ERROR * self._motion)
+        change = np.interp(model.residual / self._motion, (0, 0.1), DRIFT_CHANGE) * self._motion
+        noise = np.hypot(noise, LEAST_NOISE * self._motion)
+        self._variances = np.array([model_error, problem.disturbance_rate * change, noise]) ** 2
+        self._work = bundle(Predictor.of(model), self._variances)
+        self._missed = 0
+
+    def start(self, outputs: Array, inputs: Array) -> None:
+        super().start(outputs, inputs)
+        self.drift, self._missed = np.zeros(len(outputs)), 0
+        noise = np.tile(self._variances[-1], self.model.embedding.delays + 1)
+        self.covariance = np.diag(np.r_[noise, (FIRST_DRIFT * self._motion) ** 2])
+
+    def update(self, outputs: Array, acted: Array) -> None:
+        self._missed, estimate = 0, (self.state, self.drift, self.covariance)
+        if not _filter(self._work, self.continued(outputs), acted, *estimate):
+            self.start(outputs, acted)
+
+    def miss(self, acted: Array) -> None:
+        """Predict across a short gap, which keeps the disturbance known."""
+        self._missed += 1
+        self.started &= self._missed <= LONGEST_GAP
+        if self.started:
+            unknown = np.full(len(self.drift), np.nan)
+            _filter(self._work, unknown, acted, self.state, self.drift, self.covariance)
+
+    def continue_from(self, other: History) -> None:
+        super().continue_from(other)
+        same_errors = np.array_equal(other.model.A, self.model.A)
+        if self.started and isinstance(other, Observer) and same_errors:
+            self.drift, self.covariance = other.drift.copy(), other.covariance.copy()
+
+
+@compiled(error_model="numpy", fastmath=REORDER)
+def _filter(
+    work: Bundle,
+    measured: Array,
+    acted: Array,
+    state: Array,
+    drift: Array,
+    covariance: Array,
+) -> bool:
+    """Advance the state and the covariance of (its outputs, drift), then correct them."""
+    predictor, variances = work.parts
+    inputs, model_error, change, noise = (
+        acted.reshape(1, -1),
+        variances[0],
+        variances[1],
+        variances[2],
+    )
+    advance(predictor, state, inputs, drift)
+    differentiate(predictor, inputs)
+    for a in range(len(state)):
+        state[a] = predictor.states[1, a]
+    n, size = len(measured), len(covariance)
+    split = size - n
+    jacobian = predictor.jacobians[0]
+    advanced = _carry(jacobian, _carry(jacobian, covariance))
+    for a in range(size):
+        for b in range(size):
+            covariance[a, b] = (advanced[a, b] + advanced[b, a]) / 2
+    for i in range(n):
+        covariance[i, i] += model_error[i]
+        covariance[split + i, split + i] += change[i]
+
+    magnitude = 0.0
+    for i in range(n):  # the noises are independent, so one output at a time needs no inverse
+        if np.isnan(measured[i]):
+            continue
+        column, innovation = covariance[i].copy(), measured[i] - state[i]
+        for a in range(size):
+            gain = column[a] / (column[i] + noise[i])
+            if a < split:
+                state[a] += gain * innovation
+            else:
+                drift[a - split] += gain * innovation
+            magnitude += abs(gain * innovation)
+            for b in range(size):
+                covariance[a, b] -= gain * column[b]
+    return bool(np.isfinite(magnitude))
+
+
+@compiled(fastmath=REORDER)
+def _carry(jacobian: Array, matrix: Array) -> Array:
+    """F matrix', where F takes (outputs, their past, drift) one step on."""
+    n, size = len(jacobian), len(matrix)
+    split, result = size - n, np.empty_like(matrix)
+    for b in range(size):
+        for i in range(n):
+            total = result[split + i, b] = matrix[b, split + i]
+            for a in range(split):
+                total += jacobian[i, a] * matrix[b, a]
+            result[i, b] = total
+        for a in range(n, split):
+            result[a, b] = matrix[b, a - n]
+    return result

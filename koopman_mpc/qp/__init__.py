@@ -1,0 +1,1 @@
+"""Quadratic programs: building them from a prediction, and solving them."""

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+
+from koopman_id import (
+    DataError,
+    Dataset,
+    Monomials,
+    RadialBasis,
+    auto_fit,
+    fit,
+    validate,
+)
+from koopman_id.evaluation.folds import FOLDS, HoldOut
+from koopman_id.fitting.auto import trials
+from koopman_id.fitting.auto.blending import blend
+from koopman_id.fitting.auto.candidates import Candidate, handicap
+from koopman_id.fitting.auto.search import _Search
+from koopman_id.fitting.edmd import embed
+from test import systems
+
+AMPLE = {"budget": 3600, "jobs": 1}  # the search ends by itself, however slow the machine
+
+
+def test_a_linear_system_gets_the_smallest_model():
+    selection = auto_fit(systems.logged(systems.linear, 12, noise=1e-6), **AMPLE)
+    assert (selection.model.kind, selection.model.size) == ("linear", 5)
+    assert selection.verdict.bounded
+
+
+def test_a_hidden_state_and_a_nonlinearity_are_both_found():
+    def step(x, u):
+        return systems.linear(x, u) + np.array([0.1 * u[0] ** 2, 0])
+
+    train, test = (systems.logged(step, 12, seed=s).select(["p"], ["a", "b"]) for s in (0, 1))
+    model = auto_fit(train, **AMPLE).model
+    assert model.kind == "nonlinear"
+    assert model.embedding.delays >= 1
+    assert validate(model, test).normalized_error < 1e-3
+
+
+@pytest.mark.parametrize("kind", ["linear", "bilinear"])
+def test_a_given_kind_is_kept_even_with_no_time(kind):
+    selection = auto_fit(systems.logged(systems.nonlinear), kind, budget=1e-3, jobs=1)
+    assert selection.model.kind == kind
+    assert "a larger --budget" in str(selection.verdict)
+
+
+def test_a_folds_model_stands_in_for_a_final_fit_that_had_no_time():
+    data = systems.logged(systems.linear, 12, noise=0.2)
+    search = _Search(data, None, 1e-9, embed(data, 0, 0, ()), 1, lambda _: None)
+    candidate = Candidate("linear", Monomials(1), search.embeddings[0])
+    trial = trials.refine(search.holdout, trials.screen(search.holdout, candidate)[0], 20, 3600)
+    clean = systems.logged(systems.linear, seed=1)
+    unrefined = validate(trials.fit_on_all(data, trial, 0), clean).rmse
+    assert validate(search._final_model(trial, None), clean).rmse < unrefined / 2
+
+
+def test_an_unstable_plant_is_judged_over_a_finite_horizon():
+    random = np.random.default_rng(0)
+    outputs, inputs = [0.0], []
+    for _ in range(900):
+        inputs.append(-0.5 * outputs[-1] + random.normal())
+        outputs.append(1.1 * outputs[-1] + inputs[-1] + random.normal(0, 0.01))
+    data = Dataset.from_arrays(outputs, inputs, 0.1)
+    selection = auto_fit(data, **AMPLE)
+    assert selection.verdict.unstable_plant
+    assert selection.model.simulate([1.0], [0.0] * 10)[-1, 0] == pytest.approx(1.1**10, rel=0.05)
+
+
+def test_past_inputs_are_handicapped_only_where_the_input_is_smooth():
+    time = np.arange(2000)
+    inputs = {"smooth": np.sin(time / 40), "rough": np.random.default_rng(0).normal(size=2000)}
+    found = {}
+    for name, u in inputs.items():
+        data = Dataset.from_arrays(time, u, 0.1)
+        found[name] = [handicap(data, embed(data, delays, delays, ())) for delays in (0, 4)]
+    assert found == {"smooth": [1, 1.5], "rough": [1, 1]}
+
+
+def test_too_little_data_is_refused():
+    with pytest.raises(DataError, match="too few"):
+        auto_fit(Dataset.from_arrays(np.arange(6), np.arange(6), 0.1))
+
+
+@pytest.mark.parametrize("lengths", [[900], [500, 30], [40] * 7, [2, 300, 3]])
+def test_folds_never_share_a_row_with_their_training_data(lengths):
+    rows = np.split(np.arange(sum(lengths), dtype=float)[:, None], np.cumsum(lengths)[:-1])
+    holdout = HoldOut(Dataset.from_arrays(rows, rows, 0.1), history=2)
+    everything = np.vstack([piece.outputs for piece in holdout.data.episodes]).ravel()
+    for fold in range(FOLDS):
+        held = {value for first, stop in holdout.folds[fold] for value in everything[first:stop]}
+        trained = {
+            v for piece in holdout.training_data(fold).episodes for v in piece.outputs.ravel()
+        }
+        assert held
+        assert held | trained == set(everything)
+        assert not held & trained
+
+
+def test_a_blend_predicts_the_mean_of_its_members():
+    data = systems.logged(systems.nonlinear, noise=0.01)
+    members = [
+        fit(data, "linear", degree=1, delays=2, input_delays=1, relift=True),
+        fit(data, "bilinear", Monomials(2) + RadialBasis(5), delays=1, input_delays=2, relift=True),
+        fit(data, "nonlinear", RadialBasis(5), delays=1),
+    ]
+    episode = data.episodes[0]
+    each = [
+        m.simulate(episode.outputs[:4], episode.inputs[:4])[-1] for m in [blend(members), *members]
+    ]
+    np.testing.assert_allclose(each[0], np.mean(each[1:], axis=0), atol=1e-12)
