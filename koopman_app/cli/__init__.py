@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from koopman_core.errors import KoopmanError
+from koopman_core.spelling import as_flag, spelling
 
 # Each is a module here with `add_arguments(parser)` and `run(args)`; only the chosen one is loaded.
 COMMANDS = {
@@ -30,7 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(words).parse_args(words)
-        status = args.run(args) or 0
+        with spelling(as_flag):
+            status = args.run(args) or 0
         sys.stdout.flush()
         return status
     except KoopmanError as error:

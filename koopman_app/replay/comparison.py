@@ -16,6 +16,7 @@ from koopman_core.arrays import Array
 from koopman_core.errors import DataError, KoopmanError, ModelError
 from koopman_core.files import PathLike
 from koopman_core.phrases import blaming, counted, listed
+from koopman_core.spelling import spelled
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.file import load_model
 from koopman_id.model.realization import Model
@@ -104,7 +105,7 @@ def replay(
     if changes.model is None:
         notes.append(f"took {listed(models)}, which the run named")
     elif len(models) > 1:
-        notes.append("the run changed its model; leave out --model to follow that")
+        notes.append(f"the run changed its model; leave out {spelled('model')} to follow that")
     if replayer.gaps:
         notes.append(
             f"the recorded steps have {counted(replayer.gaps, 'gap')}, a late start included; "
@@ -164,7 +165,7 @@ def _trajectories(bag: Bag, notes: list[str]) -> dict[int, Trajectory]:
 def _recorded_model(path: str) -> Model:
     if not Path(path).is_file():
         where = f"{path}, which is not there" if path else "a parameter file"
-        raise ModelError(f"the run took its model from {where}; give it with --model")
+        raise ModelError(f"the run took its model from {where}; give it with {spelled('model')}")
     return load_model(path)
 
 

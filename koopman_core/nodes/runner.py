@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from koopman_core.errors import KoopmanError, SettingError
 from koopman_core.nodes.parameters import overrides
+from koopman_core.spelling import as_parameter, spelling
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
 _STARTUP_GRACE = 2.0  # Seconds that a signal waits for a node which is still being built.
@@ -55,8 +56,9 @@ def run(
     node: Any = object.__new__(node_class)
     try:
         _start_ros()
-        node.__init__()
-        _spin(node, executor())
+        with spelling(as_parameter):
+            node.__init__()
+            _spin(node, executor())
     except KoopmanError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from koopman_core.errors import DataError
 from koopman_core.phrases import counted
+from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Dataset
 from koopman_id.data.quality import suspect_outputs, weak_inputs
 from koopman_id.evaluation.folds import FOLDS, Errors, HoldOut
@@ -74,12 +75,11 @@ class Verdict:
         if self.bounded:
             lines = ["The free run stays bounded."]
         elif self.unstable_plant:
-            lines = [
-                "The free run diverges, as the plant itself seems to; validate with --horizon."
-            ]
+            lines = ["The free run diverges, as the plant seems to; validate with a horizon."]
         else:
+            search = spelled("auto", True, in_python="auto_fit")
             lines = [
-                "The free run DIVERGES. Unless the plant is unstable, distrust it: try --auto."
+                f"The free run DIVERGES. Unless the plant is unstable, distrust it: try {search}."
             ]
         better = np.flatnonzero(np.less(self.errors, self.trivial_errors))
         if self.horizons and len(better) == 0:

@@ -25,7 +25,7 @@ class FitSettings:
         choices=("", "linear", "bilinear", "nonlinear"),
     )
     degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
-    dictionary: str = parameter("", "In place of degree: as for koopman fit --dictionary.")
+    dictionary: str = parameter("", "In place of degree: a recipe such as Monomials(3).")
     delays: int = parameter(0, "Past samples in the state.", range=(0, 1000))
     lag: int = parameter(-1, "Samples of dead time; -1 estimates it.", range=(-1, 1000))
     auto: bool = parameter(False, "Search for the dictionary and the delays instead.")

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from koopman_core.errors import KoopmanError, ModelError
+from koopman_core.spelling import as_parameter, spelling
 from koopman_id.data.episodes import Dataset
 from koopman_id.data.lag.estimate import apply_lag
 from koopman_id.evaluation.verdict import Verdict, judge
@@ -24,7 +25,6 @@ def carry_out(source: Dataset | tuple[str, ...], settings: FitSettings) -> str:
     model.save(settings.model_file)
     saved = f"saved {settings.model_file} from {data.snapshots} snapshots: {model.describe()}"
     report = "\n".join([saved, *data.notes, str(verdict)])
-    report = report.replace("--lag sets", "the parameter lag sets")
     if settings.strict and not _is_sound(verdict):
         raise ModelError(
             f"{report}\nA model to control with should stay bounded and have less than half the "
@@ -65,7 +65,8 @@ def main() -> None:
     """Exits with status 2 if the report is of a failure."""
     os.nice(10)  # A controller on the same machine comes first.
     try:
-        print(carry_out(*pickle.load(sys.stdin.buffer)))
+        with spelling(as_parameter):
+            print(carry_out(*pickle.load(sys.stdin.buffer)))
     except KoopmanError as error:
         print(error)
         sys.exit(2)

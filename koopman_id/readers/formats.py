@@ -28,7 +28,7 @@ def read_log(path: Path, request: Request) -> Log:
 
         return log_from_bag(path, request)
     if start.startswith(b"#ROSBAG"):
-        raise DataError("is a ROS 1 bag; convert it with: rosbags-convert --src BAG --dst FOLDER")
+        raise DataError("is a ROS 1 bag; convert it with rosbags-convert")
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x93NUMPY")):
         tables = tables_from_variables(load_npz(path), request)
     elif (start.startswith(b"MATLAB") and b"MAT-file" in start) or path.suffix.lower() == ".mat":

@@ -8,6 +8,7 @@ import numpy as np
 from koopman_core.arrays import Indices
 from koopman_core.errors import DataError, SettingError
 from koopman_core.phrases import counted, listed
+from koopman_core.spelling import spelled
 from koopman_id.readers.tables.columns import folded
 
 _RENAMED = re.compile(r"([^=]+)=(.+)")
@@ -55,5 +56,6 @@ def arrangement(
             return np.arange(len(names))
     raise DataError(
         f"has {counted(len(names), side)} ({listed(names)}) where {listed(wanted)} "
-        f"{'is' if len(wanted) == 1 else 'are'} needed; choose them with --{side}s, in that order"
+        f"{'is' if len(wanted) == 1 else 'are'} needed; "
+        f"choose them with {spelled(side + 's')}, in that order"
     )

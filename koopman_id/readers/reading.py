@@ -13,6 +13,7 @@ from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.files import PathLike
 from koopman_core.phrases import MissingSignalError, blaming, listed
+from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Dataset, Episode
 from koopman_id.data.lag.estimate import apply_lag
 from koopman_id.readers.formats import read_log
@@ -132,7 +133,10 @@ def _open(path: Path, request: Request, model: Signals | None) -> _File:
         if not log.timed:
             step = request.dt or log.sample_time or (model.sample_time if model else None)
             if step is None:
-                raise DataError("has no time column; name it with --time, or give --dt SECONDS")
+                raise DataError(
+                    f"has no time column; name it with {spelled('time')}, "
+                    f"or give the seconds between rows with {spelled('dt')}"
+                )
             if not (request.dt or log.sample_time):
                 log.notes.append(f"took the rows, which have no time, as {step:g} s apart")
             runs = [replace(run, times=(run.times - run.times[:1]) * step) for run in log.runs]
@@ -166,11 +170,12 @@ def _sample_time(files: Sequence[_File], dt: float | None, model: Signals | None
         return next(step for step in own if step * (1 + SAME_RATE) >= max(own))
     for file in files:
         if file.sampler.period > wanted * (1 + 5 * SAME_RATE):
+            slower = spelled("dt", float(f"{file.sampler.period:g}"))
             cure = (
-                f"the model steps every {wanted:g} s; fit one with --dt {file.sampler.period:g}"
+                f"the model steps every {wanted:g} s; fit one with {slower}"
                 if model
-                else f"--dt {wanted:g} would make samples up; give a longer one, or add "
-                "--time none if the file's times are wrong"
+                else f"{spelled('dt', wanted)} would make samples up; give a longer one, or add "
+                f"{spelled('time', 'none')} if the file's times are wrong"
             )
             raise DataError(f"{file.path} is sampled every {file.sampler.period:g} s, but {cure}")
     return float(wanted)
@@ -182,7 +187,7 @@ def _episodes(file: _File, sample_time: float) -> list[Episode]:
         names = [name for group in file.log.outputs + file.log.inputs for name in group]
         raise DataError(
             f"has no two samples {sample_time:g} s apart with values for all of {listed(names)} "
-            f"({'; '.join(file.log.notes)}); check the signals and --dt"
+            f"({'; '.join(file.log.notes)}); check the signals and {spelled('dt')}"
         )
     return episodes
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from koopman_core.errors import SettingError, UnknownNameError
+from koopman_core.spelling import spelled
 
 UNITS_PER_SECOND = {
     "ns": 1e9,
@@ -34,7 +35,7 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.dt is not None and not (math.isfinite(self.dt) and self.dt > 0):
-            raise SettingError(f"--dt must be positive seconds, not {self.dt}")
+            raise SettingError(f"{spelled('dt', self.dt)} is not a positive number of seconds")
         for what, value, choices in (
             ("time unit", self.time_unit, tuple(UNITS_PER_SECOND)),
             ("decimal mark", self.decimal, DECIMAL_MARKS),

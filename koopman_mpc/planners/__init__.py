@@ -1,6 +1,7 @@
 """The ways of turning a state and a reference into a plan."""
 
 from koopman_core.errors import ModelError, UnknownNameError
+from koopman_core.spelling import spelled
 from koopman_id.model.realization import Model
 from koopman_mpc.planners.base import Planner
 from koopman_mpc.planners.knmpc import Knmpc
@@ -21,6 +22,6 @@ def choose_method(model: Model, method: str | None) -> str:
         kinds = PLANNERS[method].kinds
         raise ModelError(
             f"{method} needs a {' or '.join(kinds)} model, and this one is {model.kind}; "
-            f"use {' or '.join(suited)}, or fit with --kind {kinds[-1]}"
+            f"use {' or '.join(suited)}, or fit with {spelled('kind', kinds[-1])}"
         )
     return method

@@ -13,6 +13,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.phrases import counted
+from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Episode
 from koopman_id.data.lag.regression import Gains, Windows
 from koopman_id.data.lag.windows import windows_of
@@ -73,7 +74,7 @@ def apply_lag(
     if lag is not None:
         note = f"lag {lag} as given ({_describe(estimate)})"
     elif chosen == 0 and estimate != LagEstimate(0):
-        note = f"lag taken as 0 ({_describe(estimate)}); --lag sets it"
+        note = f"lag taken as 0 ({_describe(estimate)}); {spelled('lag')} sets it"
     else:
         note = f"lag {chosen} as estimated"
     dead_time = max(chosen, 0) if known_dead_time is None else known_dead_time

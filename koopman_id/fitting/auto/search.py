@@ -11,6 +11,7 @@ import joblib
 import numpy as np
 
 from koopman_core.errors import DataError, SettingError, UnknownNameError
+from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Dataset
 from koopman_id.data.quality import suspect_outputs
 from koopman_id.evaluation.folds import FOLDS, Errors, HoldOut
@@ -139,7 +140,9 @@ class _Search:
             self._screen_all([Candidate(kinds[0], Monomials(1), self.embeddings[0])])
         untried = self._untried(first_rungs)
         if untried and len(first_rungs) - len(untried) < FEWEST_FAMILIES:
-            self.doubts.append("The search ran short of time; a larger --budget may do far better.")
+            self.doubts.append(
+                f"The search ran short of time; raising {spelled('budget')} may do far better."
+            )
 
     def blend(self) -> None:
         """Try the average of the structures that are nearly as good as the best."""

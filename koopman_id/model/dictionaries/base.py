@@ -32,7 +32,7 @@ class Dictionary(ABC):
         return Product(self, other)
 
     def __str__(self) -> str:
-        """The text that `koopman fit --dictionary` takes."""
+        """The text that `fit` takes in place of this dictionary."""
         arguments = [
             repr(value) if field.default is MISSING else f"{field.name}={value!r}"
             for field in fields(self)

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from koopman_core.arrays import Array, Indices
 from koopman_core.phrases import counted
+from koopman_core.spelling import spelled
 from koopman_id.readers.log import Run, Track
 from koopman_id.readers.timing.stamps import restarts
 from koopman_id.readers.timing.tracks import merge
@@ -70,7 +71,7 @@ def runs_from_streams(
     if len(max(outputs, key=len)) > 1.5 * len(lead):
         notes.append(
             f"the outputs come at different rates, so took the slowest one's, on {lead.topic}; "
-            "--outputs can leave it out"
+            f"{spelled('outputs')} can leave it out"
         )
     cuts = lead.order[restarts(lead.stamps / _SECOND)]
     if len(cuts):

@@ -8,6 +8,7 @@ import numpy as np
 
 from koopman_core.errors import DataError, SettingError
 from koopman_core.phrases import listed
+from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag, open_bag
 from koopman_id.readers.bags.clocks import Stream, runs_from_streams
 from koopman_id.readers.bags.fields import SNAPSHOT, numbers, stamp
@@ -28,7 +29,9 @@ def log_from_bag(path: Path, request: Request) -> Log:
             if topic.type == SNAPSHOT and (log := log_from_snapshots(bag, name, request))
         }
         if len(logs) > 1:
-            raise DataError(f"has snapshots on {listed(list(logs))}; name one with --outputs")
+            raise DataError(
+                f"has snapshots on {listed(list(logs))}; name one with {spelled('outputs')}"
+            )
         log = logs.popitem()[1] if logs else _log_from_topics(bag, request)
         log.notes[:0] = bag.notes
         return log
@@ -69,14 +72,16 @@ def _own_outputs(catalog: Catalog, inputs: Groups) -> list[Source]:
     near = inputs[0][0].topic if inputs else ""
     topic = _own_topic(catalog, "outputs", near) or _own_topic(catalog, "joint_states", near)
     if topic is None:
-        raise catalog.missing("has no outputs or joint_states topic, so it needs --outputs")
+        raise catalog.missing(
+            f"has no outputs or joint_states topic, so it needs {spelled('outputs')}"
+        )
     return catalog.select(topic, "output")
 
 
 def _own_inputs(catalog: Catalog, measured: str) -> list[Source]:
     topic = _own_topic(catalog, "command", measured) or _own_topic(catalog, "commands", measured)
     if topic is None:
-        raise catalog.missing("has no command topic, so it needs --inputs")
+        raise catalog.missing(f"has no command topic, so it needs {spelled('inputs')}")
     sources = catalog.select(topic, "input")
     # Only this package's simulator is known to take commands in the order of its joint states.
     joint_states = measured.removesuffix("outputs") + "joint_states"
@@ -95,7 +100,9 @@ def _own_topic(catalog: Catalog, name: str, near: str) -> str | None:
     if near and beside in topics:
         return beside
     if len(topics) > 1:
-        raise DataError(f"has {listed(topics)}; choose with --outputs and --inputs")
+        raise DataError(
+            f"has {listed(topics)}; choose with {spelled('outputs')} and {spelled('inputs')}"
+        )
     return topics[0] if topics else None
 
 

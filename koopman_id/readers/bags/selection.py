@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from koopman_core.errors import DataError
 from koopman_core.phrases import MissingSignalError, listed
+from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag
 from koopman_id.readers.bags.fields import JOINT_STATE, SIGNAL, SNAPSHOT, numbers
 
@@ -65,7 +66,7 @@ class Catalog:
                 f"{selector!r} could be on {listed(list(found))}; put the topic in front of it"
             )
         if not found:
-            raise self.missing(f"has no signal {selector!r} for --{side}s")
+            raise self.missing(f"has no signal {selector!r} for {spelled(side + 's')}")
         return found.popitem()[1]
 
     def own_topics(self, name: str) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.phrases import counted
+from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag
 from koopman_id.readers.bags.fields import nanoseconds
 from koopman_id.readers.log import Log, Run
@@ -68,7 +69,7 @@ def _chains(first: Any, rest: Iterator[Any]) -> Iterator[list[Any]]:
         ):
             raise DataError(
                 f"its snapshots change their signals at {nanoseconds(snapshot.start) / 1e9:g} s; "
-                "name the measurement and command topics with --outputs and --inputs"
+                f"name the topics with {spelled('outputs')} and {spelled('inputs')}"
             )
         if chain and (
             snapshot.episode != chain[-1].episode

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from koopman_core.errors import DataError
 from koopman_core.phrases import MissingSignalError, listed
+from koopman_core.spelling import spelled
 from koopman_id.readers.tables.table import Column, Table
 
 PREFIXES = {"output": "y.", "input": "u."}
@@ -29,7 +30,7 @@ def choose_columns(table: Table, selectors: Sequence[str], side: str) -> list[di
         elif matrix := [c for c in table.columns if c.variable and c.variable == selector]:
             chosen.append(_named(matrix, side))
         else:
-            raise missing(table, f"has no column {selector!r} for --{side}s")
+            raise missing(table, f"has no column {selector!r} for {spelled(side + 's')}")
     return chosen
 
 
@@ -77,7 +78,9 @@ def _usual_columns(table: Table, side: str) -> list[Column]:
     numbered = re.compile(rf"({prefix[0]}|{side})_?(\d*|\[\d+\])")
     columns = [c for c in table.columns if numbered.fullmatch(folded(UNIT_SUFFIX.sub("", c.name)))]
     if not columns:
-        raise missing(table, f"has no {prefix}NAME columns, so name its {side}s with --{side}s")
+        raise missing(
+            table, f"has no {prefix}NAME columns, so name its {side}s with {spelled(side + 's')}"
+        )
     return columns
 
 

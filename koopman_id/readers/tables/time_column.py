@@ -7,6 +7,7 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
+from koopman_core.spelling import spelled
 from koopman_id.readers.request import NO_TIME, UNITS_PER_SECOND, Request
 from koopman_id.readers.tables.columns import UNIT_SUFFIX, find_column, folded, missing
 from koopman_id.readers.tables.dates import NotADateError, seconds_from_dates
@@ -67,7 +68,7 @@ def _time_column(
     if request.time is not None:
         column = find_column(table, request.time)
         if column is None and request.time != NO_TIME:
-            raise missing(table, f"has no column {request.time!r} for --time")
+            raise missing(table, f"has no column {request.time!r} for {spelled('time')}")
         return column
     others = [column for column in table.columns if column not in signals]
     bare = [(UNIT_SUFFIX.sub("", column.name).strip(), column) for column in others]
@@ -77,7 +78,7 @@ def _time_column(
         unsure = name == "T" and not _stated_unit(column)
         if column.name == "t" or (_looks_like_time(column) and not (unsure and request.dt)):
             if unsure:
-                notes.append(f"took column {column.name!r} as the time; --time names another")
+                notes.append(f"took {column.name!r} as the time; {spelled('time')} names another")
             return column
     if request.dt is None and table.sample_time is None:
         rising = [column for column in others if _is_clock(column)]
@@ -113,7 +114,8 @@ def _dates(table: Table, column: Column) -> Array:
     except NotADateError as error:
         raise DataError(
             f"{table.where(rows[error.index], column)}: {texts[error.index][:40]!r} is neither a "
-            "number nor a time such as 2024-05-17 14:03:22.150; correct it, or give --time"
+            f"number nor a time such as 2024-05-17 14:03:22.150; correct it, "
+            f"or give {spelled('time')}"
         ) from None
     return times
 
@@ -146,12 +148,12 @@ def _without_unit(values: Array, column: Column, request: Request, notes: list[s
     if step >= 500 or (low < known[0] < high and 0 < step < 1e-4):
         raise DataError(
             f"the time in column {column.name!r} starts at {known[0]:.12g} and steps by {step:g}, "
-            f"in an unknown unit; give --time-unit ({', '.join(UNITS_PER_SECOND)})"
+            f"in an unknown unit; give {spelled('time_unit')} ({', '.join(UNITS_PER_SECOND)})"
         )
     if step >= 1:
         notes.append(
             f"took the steps of {step:g} in column {column.name!r} as seconds; "
-            "if they are not, give --time-unit or --dt"
+            f"if they are not, give {spelled('time_unit')} or {spelled('dt')}"
         )
     return values
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from koopman_core.errors import DataError
+from koopman_core.spelling import spelled
 from koopman_id.readers.tables.dates import is_date
 
 _MISSING = re.compile(r"|-+|\?|[+-]?nan(\(ind\))?|na|n/a|null|none|#(n/a|nv|[a-z/0]+[!?])")
@@ -68,6 +69,6 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
     if not certain and "," in doubtful and (separator != ";" or "." in doubtful):
         raise DataError(
             f"the comma in {doubtful[',']!r} may mark decimals or thousands; "
-            "say which with --decimal comma or --decimal point"
+            f"say which with {spelled('decimal', 'comma')} or {spelled('decimal', 'point')}"
         )
     return {".": "point", ",": "comma"}.get("".join(certain or doubtful))

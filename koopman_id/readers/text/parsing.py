@@ -12,6 +12,7 @@ import numpy as np
 from koopman_core.arrays import Array, Indices
 from koopman_core.errors import DataError
 from koopman_core.phrases import counted
+from koopman_core.spelling import spelled
 from koopman_id.readers.tables.table import Column, Table
 from koopman_id.readers.text.cells import is_value, number
 from koopman_id.readers.text.decoding import mended, open_text
@@ -89,7 +90,7 @@ class _Rows:
         parts = zip(layout.names, values.T, self._words, units, strict=False)
         hint = "" if layout.has_header else "The file has no header; its columns count from 1."
         if layout.guessed:
-            hint = "The header is not UTF-8 and was read as cp1252; --encoding sets another."
+            hint = f"The header was read as cp1252, not UTF-8; {spelled('encoding')} sets another."
         return Table(
             [Column(*part) for part in parts],
             np.concatenate(self._lines),
@@ -108,7 +109,7 @@ class _Rows:
         if self._cut_line is not None:
             yield f"left out line {self._cut_line}, where the file is cut off"
         if self._layout.guessed:
-            yield "read the header as cp1252, since it is not UTF-8; --encoding sets another"
+            yield f"read the header as cp1252, not UTF-8; {spelled('encoding')} sets another"
 
     def _regular(self, block: list[str], offset: int) -> Array | None:
         """The block's values, if every line is a full row and some columns are plain numbers."""

@@ -9,6 +9,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.phrases import counted
+from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Episode
 from koopman_id.readers.log import Log, Run, Track
 from koopman_id.readers.timing.rate import Rate, find_rate
@@ -44,7 +45,9 @@ class Sampler:
         self._runs = [piece for piece in pieces if len(piece) > 1]
         self._tally["unusable"] += len(pieces) - len(self._runs)
         if not self._runs:
-            raise DataError("has no two consecutive samples; record for longer, or check --time")
+            raise DataError(
+                f"has no two consecutive samples; record for longer, or check {spelled('time')}"
+            )
         self._rate = find_rate(self._runs)
         if log.sample_time and abs(self._rate.period / log.sample_time - 1) < 2 * SAME_RATE:
             self._rate = replace(self._rate, period=log.sample_time)
@@ -84,7 +87,8 @@ class Sampler:
         if len(run) > 8 and (step := np.median(np.diff(times))) > 1.6 * sample_time:
             raise DataError(
                 f"episode {run.label or 0} is sampled every {step:g} s and others every "
-                f"{sample_time:g} s; give --dt {step:g} to bring all to the slower rate"
+                f"{sample_time:g} s; give {spelled('dt', float(f'{step:g}'))} to bring all to "
+                "the slower rate"
             )
         if self._rate.regular and self._rate.jitter:
             times = _evened(times)
@@ -110,7 +114,7 @@ class Sampler:
         uneven = f"steps of {rate.period:g} s that vary by {rate.jitter:.0%}"
         if tally["old"]:
             steps = uneven if rate.jitter > 0.005 else f"steps of {rate.period:g} s"
-            why = ", the commands' period (--dt sets another)" * (
+            why = f", the commands' period ({spelled('dt')} sets another)" * (
                 sample_time == rate.command_period
             )
             yield (

@@ -9,6 +9,7 @@ import numpy as np
 
 from koopman_core.arrays import Array, Indices
 from koopman_core.errors import DataError
+from koopman_core.spelling import spelled
 from koopman_id.readers.log import Run
 from koopman_id.readers.timing.tracks import usual_step
 
@@ -115,7 +116,8 @@ def _spread(run: Run, tally: Counter[str]) -> Run:
     if len(ticks) == 1:
         raise DataError(
             f"all {len(run)} rows of an episode have the time {ticks[0]:g}; "
-            "choose another column with --time, or give --time none and --dt"
+            f"choose another column with {spelled('time')}, "
+            f"or give {spelled('time', 'none')} and {spelled('dt')}"
         )
     tally["repeats"] += len(run) - len(ticks)
     shares = np.diff(ticks) / sizes[:-1]

@@ -42,7 +42,7 @@ def test_a_hidden_state_and_a_nonlinearity_are_both_found():
 def test_a_given_kind_is_kept_even_with_no_time(kind):
     selection = auto_fit(systems.logged(systems.nonlinear), kind, budget=1e-3, jobs=1)
     assert selection.model.kind == kind
-    assert "a larger --budget" in str(selection.verdict)
+    assert "raising budget=" in str(selection.verdict)
 
 
 def test_a_folds_model_stands_in_for_a_final_fit_that_had_no_time():

@@ -89,7 +89,7 @@ def test_an_unknown_selector_lists_what_there_is(rover):
         read_data(rover, outputs="hip.effort", inputs="cmd_vel")
     assert "/rover/cmd_vel: linear.x" in str(error.value)
     assert "knee.velocity, mast.velocity" in str(error.value)
-    with pytest.raises(DataError, match="needs --inputs"):
+    with pytest.raises(DataError, match="needs inputs="):
         read_data(rover)
     with pytest.raises(SettingError, match="chosen twice"):
         read_data(rover, outputs="hip", inputs="hip.position")

@@ -58,7 +58,7 @@ def test_a_model_gives_the_names_and_their_order(tmp_path):
 
 def test_other_names_stand_for_a_models_only_if_chosen_or_meaningless(tmp_path):
     path = write_csv(tmp_path / "a.csv", t=T, **{"y.q": Y[:, 0], "y.v": Y[:, 1], "u.torque": U})
-    with pytest.raises(DataError, match="choose them with --outputs"):
+    with pytest.raises(DataError, match="choose them with outputs="):
         read_data(path, model=MODEL)
     assert_episodes(read_data(path, model=MODEL, outputs=["q", "v"]), (Y, U))
     assert_episodes(read_data(path, model=MODEL, outputs=["speed=v", "angle=q"]), (Y, U))
@@ -83,7 +83,7 @@ def test_an_offset_does_not_invent_the_last_input(tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"dt": 0}, "--dt"), ({"dt": np.nan}, "--dt"), ({"part": "all"}, "train, val")],
+    [({"dt": 0}, "dt="), ({"dt": np.nan}, "dt="), ({"part": "all"}, "train, val")],
 )
 def test_bad_settings_are_refused(tmp_path, options, message):
     with pytest.raises(SettingError, match=message):

@@ -131,7 +131,7 @@ def test_a_legacy_code_page_is_guessed_or_given(read):
     assert_episodes(western, (Y, U))
     assert said(western, "cp1252")
     cyrillic, outputs = CLEAN.replace("angle", "жизнь").encode("cp1251"), ["жизнь", "speed"]
-    with pytest.raises(DataError, match="--encoding"):
+    with pytest.raises(DataError, match="encoding="):
         read(cyrillic, outputs=outputs)
     assert_episodes(read(cyrillic, outputs=outputs, encoding="cp1251"), (Y, U))
     with pytest.raises(SettingError, match="unknown encoding"):
@@ -163,7 +163,7 @@ def test_numbers(cell, decimal, value):
 
 def test_a_comma_that_reads_either_way_is_refused(read):
     text = "t\tangle\tspeed\ttorque\n" + "".join(f"{k}\t1,{k}25\t2\t{k}\n" for k in range(9))
-    with pytest.raises(DataError, match=r"'1,825' may mark decimals or thousands.*--decimal"):
+    with pytest.raises(DataError, match=r"'1,825' may mark decimals or thousands.*decimal="):
         read(text)
     assert read(text, decimal="point").episodes[0].outputs[1, 0] == 1125
     assert read(text, decimal="comma").episodes[0].outputs[1, 0] == 1.125
@@ -171,17 +171,17 @@ def test_a_comma_that_reads_either_way_is_refused(read):
 
 def test_a_time_in_an_unknown_unit_is_refused_or_noted(read):
     since_boot = with_time("time", lambda k: 81_000_000 + 50_000 * k)
-    with pytest.raises(DataError, match=r"steps by 50000.*--time-unit"):
+    with pytest.raises(DataError, match=r"steps by 50000.*time_unit="):
         read(since_boot)
     assert_episodes(read(since_boot, time_unit="us"), (Y, U))
     counter = with_time("t", lambda k: k)
-    assert said(read(counter), "as seconds", "--time-unit")
+    assert said(read(counter), "as seconds", "time_unit=")
     assert_episodes(read(counter, dt=0.05), (Y, U))
 
 
 def test_rows_without_a_time_need_a_sample_time(read):
     untimed = each_line(lambda line: line.partition(",")[2])
-    with pytest.raises(DataError, match="--dt"):
+    with pytest.raises(DataError, match="dt="):
         read(untimed)
     assert_episodes(read(untimed, dt=0.05), (Y, U))
     assert_episodes(read(CLEAN, time="none", dt=0.01), (Y, U), sample_time=0.01)

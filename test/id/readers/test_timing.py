@@ -198,6 +198,6 @@ def test_a_slow_command_with_empty_cells_is_held(read, offset):
 def test_episodes_at_different_rates_are_not_mixed(tmp_path):
     t = np.concatenate([T[:400], 2 * T[:200]])
     path = write_csv(tmp_path / "log.csv", episode=np.arange(ROWS) // 400, t=t, y=wave(t), u=U)
-    with pytest.raises(DataError, match=r"--dt 0\.1"):
+    with pytest.raises(DataError, match=r"dt=0\.1"):
         read_data(path)
     assert_follows_wave(read_data(path, dt=0.1), 1e-12)
