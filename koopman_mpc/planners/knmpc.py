@@ -10,6 +10,7 @@ from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.base import Plan, Planner, shifted
 from koopman_mpc.problem import Problem
+from koopman_mpc.qp.interrupts import signals_deferred
 
 # Inlining the model at every step evaluates faster, but takes too long to build beyond this.
 MOST_INLINED_COEFFICIENTS = 40_000
@@ -77,7 +78,8 @@ class Knmpc(Planner):
             resting = np.r_[(state[:n] - self._offset) / o.output_scale, np.zeros(len(o.bounded))]
             inputs = self._starting_inputs(last) / o.input_scale
             self._warm = {"x0": np.c_[inputs, np.tile(resting, (o.horizon, 1))].ravel()}
-        result = self._solver(p=parameters, **self._bounds, **self._warm)
+        with signals_deferred():
+            result = self._solver(p=parameters, **self._bounds, **self._warm)
         if not self._solver.stats()["success"]:
             return None
         rows = {key: result[key].full().reshape(o.horizon, -1) for key in ("x", "lam_x", "lam_g")}

@@ -8,6 +8,7 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.bundle import bundle
+from koopman_mpc.qp.interrupts import solve_osqp
 from koopman_mpc.qp.unconstrained import solve_unconstrained
 
 UNBOUNDED = 1e30  # what both solvers take for infinity
@@ -90,7 +91,7 @@ class Osqp(Solver):
             elif new_matrices:
                 self._workspace.update(Px=qp.hessian[self._triangle], Ax=self._constraint_entries())
             self._workspace.update(q=qp.gradient, l=qp.lower, u=qp.upper)
-            result = self._workspace.solve(raise_error=False)
+            result = solve_osqp(self._workspace)
         except (ValueError, osqp.OSQPException):
             result = None
         if result is None or not result.info.status.startswith("solved"):
