@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,17 @@ NO_ROS = "ROS 2 is not built or not sourced; use `make test`"
 
 # The tests run side by side, and idle BLAS threads spin on the cores that the others need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_configure():
+    """Children start with default signals, even under `nohup` or a shell's `&`.
+
+    A program inherits a signal that is ignored or blocked, but not a handler that does nothing.
+    """
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 def pytest_pycollect_makemodule(module_path, parent):
@@ -23,7 +35,7 @@ class RosModule(pytest.Module):
     def collect(self):
         pytest.importorskip("koopman_control.msg", reason=NO_ROS)
         # On a busy machine, Fast DDS now and then never connects two processes.
-        self.add_marker(pytest.mark.flaky(reruns=1))
+        self.add_marker(pytest.mark.flaky(reruns=1, only_rerun="NotConnectedError"))
         return super().collect()
 
 

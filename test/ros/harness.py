@@ -19,6 +19,10 @@ PATIENCE = 120.0
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+class NotConnectedError(Exception):
+    """Discovery failed, which says nothing about the node. No other failure is tried again."""
+
+
 class Graph:
     """The probe, `node`, runs its callbacks and timers only inside the methods that wait."""
 
@@ -51,7 +55,7 @@ class Graph:
     def publisher(self, message_type, topic, qos=1000, subscribers=1):
         """A publisher, once so many subscribers have matched it."""
         publisher = self.node.create_publisher(message_type, topic, qos)
-        self.wait_until(
+        self.connect(
             lambda: publisher.get_subscription_count() >= subscribers, f"subscribers of {topic}"
         )
         return publisher
@@ -59,7 +63,7 @@ class Graph:
     def call(self, service_type, name, request=None):
         """The response of a service."""
         client = self.node.create_client(service_type, name)
-        self.wait_until(client.service_is_ready, f"the service {name}")
+        self.connect(client.service_is_ready, f"the service {name}")
         future = client.call_async(request or service_type.Request())
         self.wait_until(future.done, f"an answer from {name}")
         return future.result()
@@ -71,11 +75,16 @@ class Graph:
         service = f"{node}/set_parameters_atomically"
         return self.call(SetParametersAtomically, service, request).result
 
-    def wait_until(self, condition, what="the condition", timeout=PATIENCE):
+    def connect(self, matched, what):
+        """Wait for discovery."""
+        self.wait_until(matched, what, failure=NotConnectedError)
+
+    def wait_until(self, condition, what="the condition", timeout=PATIENCE, failure=AssertionError):
         """Spin until `condition()` is true, and return it. A node's traceback fails at once."""
         deadline = time.monotonic() + timeout
         while not (result := condition()):
-            assert time.monotonic() < deadline, f"timed out waiting for {what}"
+            if time.monotonic() > deadline:
+                raise failure(f"timed out waiting for {what}")
             for process in self.processes:
                 assert not process.returncode or "Traceback" not in process.log, process.log
             self._executor.spin_once(timeout_sec=0.01)

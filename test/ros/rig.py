@@ -31,7 +31,9 @@ class Rig:
         self.position = np.array([0.1, 0.2])
         self.commands, self.sent, self.edit, self.offset = [], [], None, 0
         self.statuses = graph.listen(ControllerStatus, "controller/status")
-        graph.node.create_subscription(Float64MultiArray, "command", self._obey, 1000)
+        self._orders = graph.node.create_subscription(
+            Float64MultiArray, "command", self._obey, 1000
+        )
         self.joints = graph.node.create_publisher(
             JointState, "joint_states", qos_profile_sensor_data
         )
@@ -51,6 +53,8 @@ class Rig:
     def status(self, condition=lambda status: True):
         """The first status from now on that meets the condition, once commands arrive too."""
         start = len(self.statuses)
+        if not self.commands:
+            self.graph.connect(self._is_connected, "the controller's topics")
 
         def found():
             return self.commands and next(filter(condition, self.statuses[start:]), None)
@@ -70,6 +74,9 @@ class Rig:
         for _ in range(measurements):
             before = self.measured_at
             self.graph.wait_until(lambda before=before: self.measured_at != before)
+
+    def _is_connected(self):
+        return self.joints.get_subscription_count() and self._orders.get_publisher_count()
 
     def _obey(self, command, info):
         self.commands.append(list(command.data))

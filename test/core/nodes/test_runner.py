@@ -4,7 +4,7 @@ import sys
 NODE_THAT_HANGS = """
 import ctypes
 from rclpy.node import Node
-from koopman_id.nodes import run
+from koopman_core.nodes import runner
 
 class Hanging(Node):
     def __init__(self):
@@ -14,8 +14,8 @@ class Hanging(Node):
     def destroy_node(self):
         ctypes.PyDLL(None).pause()  # Keeps the interpreter's lock, as rclpy does.
 
-run._EXIT_GRACE = 1
-run.run(Hanging)
+runner._EXIT_GRACE = 1
+runner.run(Hanging)
 """
 
 
