@@ -67,7 +67,9 @@ class Visualizer(Node):
             return
         scene, width, area = self._scene, self._settings.line_width, self._settings.click_area
         here, target = [scene.path[-1]] if scene.path else [], scene.target()
-        caption = self._shape("caption", Marker.TEXT_VIEW_FACING, here, (0.0, 0.0, 10 * width))
+        # Of a text's scale, z is the height of a letter and x the width of a space.
+        size = (4 * width, 0.0, 10 * width)
+        caption = self._shape("caption", Marker.TEXT_VIEW_FACING, here, size)
         caption.text = scene.caption()
         caption.pose.position.y += 15 * width
         origin = [[0.0, 0.0, 0.0]] if area else []

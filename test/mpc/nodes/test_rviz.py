@@ -79,6 +79,7 @@ def test_rviz_gets_the_whole_scene_and_a_click_becomes_the_target(graph, tmp_pat
         scene["caption"].text
         == f"error {np.linalg.norm(np.diff(points(scene['error']), axis=0)):.2g}"
     )
+    assert 0 < scene["caption"].scale.x < scene["caption"].scale.z
 
     clicks = graph.publisher(PointStamped, *join(PLUGINS["PublishPoint"]["Topic"]))
     header = Header(frame_id=fixed_frame)
