@@ -1,7 +1,8 @@
 """A robot to try robot.launch.py on. It imports nothing from this project.
 
 It behaves like a ros2_control robot with a forward effort controller: joint states at 250 Hz in an
-order of its own, efforts in the order shoulder, elbow, and the last effort stays on for ever.
+order of its own, and efforts in the order shoulder, elbow. It subscribes to them best effort, and
+the last one stays on for ever.
 """
 
 import signal
@@ -10,6 +11,7 @@ import threading
 import numpy as np
 import rclpy
 from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data as best_effort
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
@@ -35,7 +37,9 @@ class ToyRobot(Node):
         self.angles, self.velocities, self.efforts = np.zeros((3, 2))
         self.stamp = self.get_clock().now().nanoseconds
         self.states = self.create_publisher(JointState, "/joint_states", 10)
-        self.create_subscription(Float64MultiArray, "/effort_controller/commands", self.command, 1)
+        self.create_subscription(
+            Float64MultiArray, "/effort_controller/commands", self.command, best_effort
+        )
         self.create_timer(PERIOD / 1e9, self.update)
 
     def command(self, message):

@@ -1,5 +1,6 @@
 """The measurement and command topics, as every node uses them."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from koopman_core.measurements import Assembler, Measurement, MeasurementSetting
 
 MEASUREMENT_TYPES = {"joint_states": JointState, "outputs": Signal}
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Losses come in bursts, so the copies of a last command are spread over a fifth of a second.
+_REPEATS, _REPEAT_INTERVAL = 10, 0.02
 
 
 class MeasurementSubscription:
@@ -113,14 +116,26 @@ def is_heard(node: Node, publisher: Publisher) -> bool:
     )
 
 
+def send_last_command(send: Callable[[], object], lockstep: bool) -> None:
+    """Call `send`, which publishes the command that the robot is left with, enough times.
+
+    A real robot subscribes best effort, so nothing resends a lost datagram. A plant in lockstep
+    subscribes reliably, and would take a step for each copy.
+    """
+    send()
+    for _ in range(0 if lockstep else _REPEATS):
+        time.sleep(_REPEAT_INTERVAL)
+        send()
+
+
 def flush(publisher: Publisher, seconds: float = 0.5) -> None:
     """Give the last message time to arrive before its publisher is destroyed."""
     publisher.wait_for_all_acked(Duration(seconds=seconds))
 
 
-def nanoseconds(time: Time) -> int:
+def nanoseconds(moment: Time) -> int:
     """A Time or Duration message as one integer."""
-    return time.sec * 1_000_000_000 + time.nanosec
+    return moment.sec * 1_000_000_000 + moment.nanosec
 
 
 def to_stamp(nanoseconds: int) -> Time:

@@ -11,12 +11,13 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
+from koopman_core.arrays import Array
 from koopman_core.errors import KoopmanError
 from koopman_core.measurements import Measurement, MeasurementSettings
 from koopman_core.nodes.listeners import have_listeners, rival_publishers
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import MeasurementSubscription, flush, is_heard
+from koopman_core.nodes.topics import MeasurementSubscription, flush, is_heard, send_last_command
 from koopman_core.settings import parameter
 from koopman_id.recording.probing import Probing, ProbingSettings
 
@@ -61,7 +62,7 @@ class Exciter(Node):
     def destroy_node(self) -> None:
         """However the process ends, leave the robot with the safe command."""
         if not self._probing.finished and (command := self._probing.stop()) is not None:
-            self._command.publish(Float64MultiArray(data=command.tolist()))
+            self._leave_with(command)
             self.get_logger().warning(f"stopped early; sent the safe command {command.tolist()}")
         flush(self._command)
         super().destroy_node()
@@ -109,13 +110,20 @@ class Exciter(Node):
             self._stamp, self._heard_at = measurement.stamp, time.monotonic()
         if (command := self._probing.answer(measurement)) is None:
             return
-        self._command.publish(Float64MultiArray(data=command.tolist()))
+        if self._probing.finished:
+            self._leave_with(command)
+        else:
+            self._command.publish(Float64MultiArray(data=command.tolist()))
         if (tenths := 10 * self._probing.sent // self._total) > self._reported:
             self._reported = tenths
             self.get_logger().info(f"sent {self._probing.sent} of {self._total} commands")
         if self._probing.finished:
             self.get_logger().info(f"done; ended on the safe command {command.tolist()}")
             raise SystemExit
+
+    def _leave_with(self, command: Array) -> None:
+        message = Float64MultiArray(data=command.tolist())
+        send_last_command(lambda: self._command.publish(message), self._source.lockstep)
 
 
 def main() -> NoReturn:

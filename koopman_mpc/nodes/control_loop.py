@@ -11,7 +11,7 @@ from koopman_core.errors import ModelError
 from koopman_core.measurements import Measurement
 from koopman_core.nodes.listeners import have_listeners, rival_publishers
 from koopman_core.nodes.runner import is_stopping
-from koopman_core.nodes.topics import flush, is_heard
+from koopman_core.nodes.topics import flush, is_heard, send_last_command
 from koopman_mpc.nodes.inbox import Inbox
 from koopman_mpc.nodes.reporter import Reporter
 from koopman_mpc.supervision.decision import Decision
@@ -90,8 +90,8 @@ class ControlLoop:
         """Send the safe command, if the robot has been commanded, and then nothing more."""
         self._active = False  # First, so that a busy loop cannot keep the lock from us.
         with self._lock:
-            if self._supervisor is not None:
-                self._send(self._supervisor.release(reason))
+            if self._supervisor and (decision := self._supervisor.release(reason)):
+                send_last_command(lambda: self._send(decision), self._settings.lockstep)
 
     def now(self) -> int:
         """The time in nanoseconds by the clock that trajectories go by."""

@@ -45,5 +45,5 @@ def test_it_ends_on_the_safe_command(graph, event, status, reason):
         exciter.send(signal.SIGTERM)
     assert graph.wait_for_exit(exciter) == status
     assert reason in exciter.log
-    graph.wait_until(lambda: commands[-1].data[0] == 0.5, "the safe command")
-    assert all(1 <= message.data[0] <= 2 for message in commands[:-1])
+    graph.wait_until(lambda: commands[-11:][0].data[0] == 0.5, "the safe command, 11 times")
+    assert all(1 <= message.data[0] <= 2 for message in commands[:-11])

@@ -33,7 +33,8 @@ def test_only_the_active_node_commands(graph, tmp_path):
     assert rig.transition("activate")
     rig.settle_at([0.5, 0])
     assert rig.transition("deactivate")
-    graph.wait_until(lambda: rig.commands[-1] == SAFE and rig.statuses[-1].state == Status.SAFE)
+    graph.wait_until(lambda: rig.commands.count(SAFE) == 11 and rig.statuses[-1].reason)
+    assert rig.statuses[-1].state == Status.SAFE
     assert rig.statuses[-1].reason == "the controller was deactivated"
     count, rig.position = len(rig.commands), np.array([-0.2, 0.3])
     rig.idle()

@@ -50,9 +50,23 @@ def test_a_signal_brings_the_safe_command_last_however_often_it_comes(graph, tmp
     graph.wait_until(lambda: rig.controller.send(number) or rig.controller.returncode is not None)
     assert rig.controller.returncode == 0
     graph.wait_until(lambda: rig.commands[-1] == SAFE and rig.statuses[-1].state == Status.SAFE)
-    assert rig.sent[-1] - signalled <= 3 * SLOW
+    assert rig.sent[rig.commands.index(SAFE)] - signalled <= 3 * SLOW
+    # A robot that subscribes best effort may lose any of them, or all of a tenth of a second.
+    graph.wait_until(lambda: rig.commands[-11:] == [SAFE] * 11, "copies of the safe command")
+    assert rig.sent[-1] - rig.sent[-11] > 0.15
     assert "shutting down" in rig.statuses[-1].reason
     assert "sent the safe command [0.25, -0.5]: the controller is shutting" in rig.controller.log
+
+
+def test_one_sigint_ends_it_while_osqp_solves_in_two_threads(graph, tmp_path):
+    rig = Rig(graph, tmp_path, PATIENT | {"solver": "osqp", "controller": "kmpc"}, 0.002, 500)
+    graph.publisher(JointTrajectory, "reference").publish(trajectory([5, -5]))
+    rig.status(in_state(Status.TRACKING))
+    for horizon in range(30, 36):
+        assert graph.set_parameters("controller", {"horizon": horizon}).successful
+    rig.controller.send(signal.SIGINT)
+    assert graph.wait_for_exit(rig.controller) == 0
+    graph.wait_until(lambda: rig.commands[-1] == SAFE)
 
 
 def test_bad_measurements_and_failing_solves(graph, tmp_path):
