@@ -149,6 +149,7 @@ class Basis:
             tape=self.tape,
             relift=relift or self.kind == "nonlinear",
             residual=self.output_scale * np.sqrt(np.mean(misses**2, axis=1)),
+            noise=np.zeros(n),
             source=self.data.source,
             **matrices,
         )

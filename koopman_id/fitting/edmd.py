@@ -8,6 +8,7 @@ from koopman_id.data.angles import check_radians, find_angles
 from koopman_id.data.episodes import Dataset
 from koopman_id.fitting import regression
 from koopman_id.fitting.basis import Basis
+from koopman_id.fitting.noise import with_noise
 from koopman_id.fitting.refinement import Refinement
 from koopman_id.model.dictionaries import Dictionary, Monomials
 from koopman_id.model.dictionaries.parsing import parse_dictionary
@@ -64,7 +65,7 @@ def fit(
         refinement = Refinement(basis, basis.rows.spans, moments, ridge)
         refined = refinement.run(coefficients, refine, keep_zeros=sparsity > 0)
         coefficients = basis.complete(refined, DEFAULT_RIDGE)
-    return basis.model(coefficients, relift or refine > 0)
+    return with_noise(basis.model(coefficients, relift or refine > 0), data)
 
 
 def embed(data: Dataset, delays: int, input_delays: int, angles: Sequence[str] | None) -> Embedding:

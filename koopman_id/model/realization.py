@@ -1,6 +1,6 @@
 """A Koopman realization in discrete time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, ModelError
-from koopman_core.files import PathLike
+from koopman_core.files import PathLike, write_text
 from koopman_id.data.episodes import Dataset
 from koopman_id.model.embedding import Embedding, Rows, Runs
+from koopman_id.model.format import model_text
 from koopman_id.model.kernels.dynamics import Dynamics, roll_out_many
 from koopman_id.model.kernels.tape import Tape
 from koopman_id.model.scaling import Scaling
@@ -33,6 +34,8 @@ class Model:
         relift: Whether `simulate` lifts the predicted outputs anew at every step, where the
             paper advances z itself. Always so for a nonlinear model.
         residual: The root-mean-square one-step error of each output in training.
+        noise: The standard deviation of each output's sensor noise, in its own units. It is zero
+            where the noise is unknown, or too small to show beside the model's error.
         source: Where the training data came from.
     """
 
@@ -49,11 +52,13 @@ class Model:
     C: Array
     relift: bool
     residual: Array
+    noise: Array
     source: str = ""
 
     def __post_init__(self) -> None:
         n, m, size = len(self.output_names), len(self.input_names), len(self.tape.results)
-        for name, shape in (matrix_shapes(self.kind, n, m, size) | {"residual": (n,)}).items():
+        shapes = matrix_shapes(self.kind, n, m, size) | {"residual": (n,), "noise": (n,)}
+        for name, shape in shapes.items():
             matrix = getattr(self, name)
             if matrix.shape != shape or not np.isfinite(matrix).all():
                 raise ModelError(f"the array {name} must be finite and of shape {shape}")
@@ -149,9 +154,7 @@ class Model:
 
     def save(self, path: PathLike) -> None:
         """Write the model as a ROS 2 parameter file."""
-        from koopman_id.model.file import save_model
-
-        save_model(self, path)
+        write_text(path, model_text(**{f.name: getattr(self, f.name) for f in fields(self)}))
 
     @cached_property
     def transition(self) -> Array:

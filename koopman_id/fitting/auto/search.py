@@ -22,6 +22,7 @@ from koopman_id.fitting.auto.candidates import Candidate
 from koopman_id.fitting.auto.ranking import CLEARLY, NEAR, Standard
 from koopman_id.fitting.auto.trials import Trial
 from koopman_id.fitting.edmd import embed
+from koopman_id.fitting.noise import with_noise
 from koopman_id.model.dictionaries import Monomials
 from koopman_id.model.embedding import Embedding, Rows
 from koopman_id.model.realization import KINDS, Model
@@ -199,7 +200,7 @@ class _Search:
             Entry(str(trial), standard.score(trial), trial in refused)
             for trial in _one_per_structure([winner, *ranked])
         )
-        return Selection(model, verdict, tuple(entries))
+        return Selection(with_noise(model, self.data), verdict, tuple(entries))
 
     def _final_model(self, winner: Trial, horizon: int | None) -> Model | None:
         """The fit on all data, unless it diverges or had too little time to match a fold's."""

@@ -18,7 +18,7 @@ def test_a_model_comes_back_bit_for_bit(tmp_path, kind):
     model.save(tmp_path / "a.yaml")
     loaded = load_model(tmp_path / "a.yaml")
     assert loaded.embedding == model.embedding
-    for name in ("A", "B", "H", "C", "residual", "output_range", "input_range"):
+    for name in ("A", "B", "H", "C", "residual", "noise", "output_range", "input_range"):
         np.testing.assert_array_equal(getattr(loaded, name), getattr(model, name))
     inputs = DATA.episodes[0].inputs
     np.testing.assert_array_equal(loaded.simulate([0, 1], inputs), model.simulate([0, 1], inputs))
@@ -40,6 +40,7 @@ def test_a_file_of_format_version_1_still_predicts_its_system():
     inputs = np.random.default_rng(0).uniform(-1, 1, (20, 2))
     truth = systems.run(systems.bilinear, [0.2, 0.1], inputs)
     assert (model.kind, model.embedding.delays, model.sample_time) == ("bilinear", 1, 0.1)
+    assert model.noise.tolist() == [0, 0]
     np.testing.assert_allclose(model.simulate(truth[:2], inputs), truth, atol=1e-6)
 
 
@@ -50,7 +51,7 @@ def test_a_file_of_format_version_1_still_predicts_its_system():
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "episode,t\n0,0\n", "not a model file"),
         (lambda text: text.replace('matrices.A: "A', 'matrices.A: "B'), "checksum"),
-        (lambda text: text.replace("format_version: 1", "format_version: 2"), "upgrade"),
+        (lambda text: text.replace("format_version: 1", "format_version: 3"), "upgrade"),
         (lambda text: text.replace("model.lag", "model.log"), "'lag' is missing"),
         (lambda text: text.replace('["p", "q"]', '["p"]'), "damaged"),
         (lambda text: text.replace('["p", "q"]', '["p", "p"]'), "different"),
