@@ -1,7 +1,7 @@
 """The closed loop without ROS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ from arm_sim.plants import Plant
 from koopman_core.arrays import Array
 from koopman_core.errors import SettingError
 from koopman_core.files import PathLike
+from koopman_core.settings import declared
 from koopman_id.data.episodes import Dataset, Episode, indices_of
 from koopman_id.evaluation.validation import prediction_errors
 from koopman_id.model.realization import Model
@@ -163,7 +164,7 @@ def arm_problem(
     }
     given = read_settings(config) if config else {}
     # One file serves the node and this loop, which has no use for the node's own parameters.
-    for_nodes = {"use_sim_time", *(setting.name for setting in fields(NodeSettings))}
+    for_nodes = {"use_sim_time", *declared(NodeSettings)}
     settings |= {name: value for name, value in given.items() if name not in for_nodes}
     return Problem.from_parameters(settings)
 

@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.errors import SettingError
-from koopman_core.settings import parameter
+from koopman_core.settings import Settings, parameter
 
 JOINT_FIELDS = ("position", "velocity", "effort")
 _LAYOUTS = 64  # Publishers are few, but one that invents names must not fill the memory.
 
 
 @dataclass(frozen=True)
-class MeasurementSettings:
+class MeasurementSettings(Settings):
     """The parameters of every node that reads measurements."""
 
     measurement: str = parameter(
@@ -26,19 +25,6 @@ class MeasurementSettings:
     lockstep: bool = parameter(
         False, "The plant waits for one command per measurement, so no message may be lost."
     )
-
-
-def check_start_from(outputs: Sequence[str], inputs: Sequence[str]) -> None:
-    """Raise unless there are no outputs to start from, or one per input and not another's joint."""
-    if outputs and len(outputs) != len(inputs):
-        raise SettingError(f"start_from needs an output for each of {', '.join(inputs)}")
-    joints = [name.removesuffix(".position") for name in inputs]
-    for output, own in zip(outputs, joints, strict=False):
-        joint = output.removesuffix(".position")
-        if joint != own and joint in joints:
-            raise SettingError(
-                f"{own} would start from {output}; list start_from in the order {', '.join(inputs)}"
-            )
 
 
 class Measurement(NamedTuple):

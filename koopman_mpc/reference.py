@@ -1,13 +1,16 @@
 """Where the tracked outputs should be, over time."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_core.arrays import Array
-from koopman_core.errors import DataError
+from koopman_core.errors import DataError, SettingError
 from koopman_core.files import PathLike
+from koopman_core.settings import Settings, parameter
 from koopman_id.data.episodes import indices_of
 from koopman_id.readers import read_table
 
@@ -97,3 +100,27 @@ def load_reference(source: PathLike) -> Reference:
         return Reference(list(columns), times, np.column_stack(list(columns.values())))
     except DataError as error:
         raise DataError(f"{source}: {error}") from error
+
+
+@dataclass(frozen=True)
+class ReferenceSettings(Settings):
+    """The reference node's parameters."""
+
+    reference: str = parameter(
+        "block_m", "block_m, or a CSV file with the column t and one per tracked output."
+    )
+    lead_in: bool = parameter(
+        True, "Lead in a straight line to a first point after t = 0; if false, aim at it at once."
+    )
+    exit_when_done: bool = parameter(
+        False,
+        "Exit at the reference's end: 0 if it was followed, 1 if it was replaced or most commands "
+        "were the safe one, 2 if it was rejected.",
+    )
+    log: str = parameter("", "A CSV file for the run: outputs, commands and reference.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        log = Path(self.log)
+        if self.log and (log.is_dir() or log.resolve() == Path(self.reference).resolve()):
+            raise SettingError(f"the log {log} is a folder or the reference; choose another name")

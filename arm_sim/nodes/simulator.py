@@ -19,7 +19,7 @@ from koopman_core.nodes.listeners import have_listeners
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
 from koopman_core.nodes.topics import LATCHED, to_stamp
-from koopman_core.settings import parameter
+from koopman_core.settings import Settings, parameter
 
 _FIRST_STAMP = 1_000_000_000  # In lockstep. Not zero, which means "now" or "no clock yet" in ROS.
 _REPEAT = 0.1  # Seconds between repeats of a measurement that has had no answer.
@@ -27,7 +27,7 @@ _DEPTH = 1000
 
 
 @dataclass(frozen=True)
-class SimulatorSettings:
+class SimulatorSettings(Settings):
     """The simulator's parameters."""
 
     plant: str = parameter("arm", "What the command is: torque or set point.", choices=(*PLANTS,))

@@ -3,7 +3,6 @@
 import csv
 import io
 from argparse import ArgumentParser, Namespace
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,11 @@ import numpy as np
 from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
 from koopman_app.replay.comparison import Changes, Comparison, replay
 from koopman_core.files import write_text
+from koopman_core.settings import declared
 from koopman_id.model.file import load_model
 from koopman_mpc.planners import PLANNERS
 from koopman_mpc.problem import read_settings
 from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
-
-_FOR_THE_NODE = {field.name for field in fields(NodeSettings) + fields(ModelSettings)}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     check_outputs([args.log], [args.model, args.config, args.bag, *Path(args.bag).glob("*.mcap")])
     given = read_settings(args.config) if args.config else {}
-    ignored = {*_FOR_THE_NODE, "use_sim_time"}
+    ignored = {*declared(NodeSettings, ModelSettings), "use_sim_time"}
     settings = {name: value for name, value in given.items() if name not in ignored}
     model = load_model(args.model) if args.model else None
     with progress_bar("replaying", 0, " steps") as bar:

@@ -22,17 +22,14 @@ from launch_ros.actions import Node
 from koopman_app.plans.plan import Stage, parse_arguments
 from koopman_app.plans.program import Program
 from koopman_core.errors import KoopmanError
+from koopman_core.settings import Setting, declared
 
 
 def describe(arguments: type) -> LaunchDescription:
-    """For a dataclass of `argument` fields whose method `plan(folder)` gives a `Plan`."""
+    """For a group of settings whose method `plan(folder)` gives a `Plan`."""
     declarations = [
-        DeclareLaunchArgument(
-            field.name,
-            default_value=_as_text(field.default),
-            description=" ".join([field.metadata["description"], *_choices(field)]),
-        )
-        for field in dataclasses.fields(arguments)
+        DeclareLaunchArgument(name, default_value=_as_text(s.default), description=_meaning(s))
+        for name, s in declared(arguments).items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=_begin, args=[arguments])])
 
@@ -41,9 +38,9 @@ def _as_text(default: object) -> str:
     return str(default).lower() if isinstance(default, bool) else str(default)
 
 
-def _choices(field: "dataclasses.Field[Any]") -> list[str]:
-    choices = [choice for choice in field.metadata["choices"] if choice]
-    return [f"One of: {', '.join(choices)}."] if choices else []
+def _meaning(setting: Setting) -> str:
+    choices = f" One of: {', '.join(setting.choices)}." if setting.choices else ""
+    return setting.description + choices
 
 
 def _begin(context: LaunchContext, arguments: type) -> list[Any]:
@@ -54,7 +51,7 @@ def _begin(context: LaunchContext, arguments: type) -> list[Any]:
     plan = parsed.plan(folder)
     if signals:
         return []
-    known = [field.name for field in dataclasses.fields(arguments)]
+    known = list(declared(arguments))
     typos = [
         f"ignoring the argument {name!r}; did you mean {meant!r}?"
         for name in given.keys() - known

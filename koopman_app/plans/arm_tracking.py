@@ -1,6 +1,7 @@
 """arm_tracking.launch.py: the simulated arm follows a reference."""
 
-from dataclasses import asdict, dataclass, fields
+import math
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,12 @@ from arm_sim.plants import PLANTS, Plant, get_plant
 from koopman_app.cli.output import check_outputs
 from koopman_app.plans.bags import bag_argument, with_bag
 from koopman_app.plans.identification import ARM_TOPICS, Identification
-from koopman_app.plans.plan import Plan, argument
+from koopman_app.plans.plan import Plan
 from koopman_app.plans.program import Program
 from koopman_app.plans.viewer import viewer
 from koopman_app.tracking import arm_problem, name_after
 from koopman_core.errors import ModelError
+from koopman_core.settings import Settings, declared, parameter
 from koopman_id.data.episodes import indices_of
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.file import load_model
@@ -27,24 +29,26 @@ KINDS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear", "rti": "bi
 
 
 @dataclass(frozen=True)
-class ArmTracking:
+class ArmTracking(Settings):
     """The launch arguments."""
 
-    controller: str = argument(
-        "", "Empty is the default for the model, and rti without a model.", ("", *PLANNERS)
+    controller: str = parameter(
+        "", "Empty is the default for the model, and rti without a model.", choices=("", *PLANNERS)
     )
-    plant: str = argument("arm", "The arm's input: torque, or a set point.", (*PLANTS,))
-    model: str = argument("", "A model file. Empty records the arm and fits one first.")
-    snapshots: int = argument(12000, "How many transitions to record if there is no model.")
-    reference: str = argument("block_m", "block_m, or a CSV file.")
-    config: str = argument("", "A YAML file with the controller's settings.")
-    log: str = argument("", "A CSV file to write the run to.")
-    exit_when_done: bool = argument(False, "End with the reference instead of holding its end.")
-    lockstep: bool = argument(False, "One simulator step per command, as fast as they come.")
-    rviz: str = argument(
-        "auto", "auto is true where there is a display.", ("auto", "true", "false")
+    plant: str = parameter("arm", "The arm's input: torque, or a set point.", choices=(*PLANTS,))
+    model: str = parameter("", "A model file. Empty records the arm and fits one first.")
+    snapshots: int = parameter(
+        12000, "How many transitions to record if there is no model.", range=(1, math.inf)
     )
-    namespace: str = argument("", "For all nodes and topics.")
+    reference: str = parameter("block_m", "block_m, or a CSV file.")
+    config: str = parameter("", "A YAML file with the controller's settings.")
+    log: str = parameter("", "A CSV file to write the run to.")
+    exit_when_done: bool = parameter(False, "End with the reference instead of holding its end.")
+    lockstep: bool = parameter(False, "One simulator step per command, as fast as they come.")
+    rviz: str = parameter(
+        "auto", "auto is true where there is a display.", choices=("auto", "true", "false")
+    )
+    namespace: str = parameter("", "For all nodes and topics.")
     bag: str = bag_argument()
 
     def plan(self, folder: Path) -> Plan:
@@ -103,5 +107,5 @@ class ArmTracking:
         indices_of([*reference.names, *problem.bounded_outputs], outputs, "output")
         reference.select(problem.tracked)
         given = read_settings(self.config) if self.config else {}
-        for_the_node = given.keys() - {field.name for field in fields(Problem)}
+        for_the_node = given.keys() - declared(Problem).keys()
         return {name: given[name] for name in for_the_node} | asdict(problem)

@@ -1,17 +1,13 @@
 """A whole launch as plain data, and the arguments that shape it."""
 
-import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
 
 from koopman_app.plans.program import Program
-from koopman_core.errors import SettingError, UnknownNameError
+from koopman_core.errors import SettingError
+from koopman_core.settings import Group, declared
 
-Arguments = TypeVar("Arguments")
 Stage = tuple[Program, ...]
-
-_TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -50,28 +46,7 @@ class Plan:
         return replace(self, stages=stages)
 
 
-def argument(default: Any, description: str, choices: tuple[str, ...] = ()) -> Any:
-    """A dataclass field that is a launch argument: a string, a bool or a whole number."""
-    return field(default=default, metadata={"description": description, "choices": choices})
-
-
-def parse_arguments(arguments: type[Arguments], given: Mapping[str, str]) -> Arguments:
-    """An instance of a dataclass of `argument` fields, from the words of a command line."""
-    fields = dataclasses.fields(arguments)  # type: ignore[arg-type]
-    return arguments(**{f.name: _parse(f, given[f.name]) for f in fields if f.name in given})
-
-
-def _parse(spec: "dataclasses.Field[Any]", text: str) -> Any:
-    if choices := spec.metadata["choices"]:
-        if text.lower() not in choices:
-            raise UnknownNameError(spec.name, text, filter(None, choices))
-        return text.lower()
-    if isinstance(spec.default, bool):
-        if text.lower() not in _TRUTH:
-            raise SettingError(f"{spec.name} must be true or false, not {text!r}")
-        return _TRUTH[text.lower()]
-    if isinstance(spec.default, int):
-        if not (text.isascii() and text.isdigit() and len(text) < 19):
-            raise SettingError(f"{spec.name} must be a whole number, zero or more, not {text!r}")
-        return int(text)
-    return text
+def parse_arguments(arguments: type[Group], given: Mapping[str, str]) -> Group:
+    """A group of settings from the words of a command line; other words are ignored."""
+    settings = declared(arguments).values()
+    return arguments(**{s.name: s.parse(given[s.name]) for s in settings if s.name in given})

@@ -10,11 +10,12 @@ from typing import Any
 from koopman_app.cli.output import check_outputs
 from koopman_app.plans.bags import RECORDER_KEY, SAMPLING
 from koopman_app.plans.identification import ARM_TOPICS
-from koopman_app.plans.plan import Plan, argument
+from koopman_app.plans.plan import Plan
 from koopman_app.plans.program import Program
 from koopman_app.plans.viewer import viewer
 from koopman_core.errors import SettingError
 from koopman_core.phrases import blaming
+from koopman_core.settings import Settings, parameter
 from koopman_id.readers.bags import Bag, open_bag
 from koopman_id.recording.bags.metadata import read_custom_data
 from koopman_id.recording.bags.playback import NAMESPACE, find_topic, played_topics
@@ -23,24 +24,23 @@ _UNKNOWN_SAMPLING = "the bag has no snapshots; the recorder takes its default na
 
 
 @dataclass(frozen=True)
-class Replay:
+class Replay(Settings):
     """The launch arguments."""
 
-    bag: str = argument("", "The bag to play.")
-    rate: str = argument("1", "Simulated seconds per second.")
-    data: str = argument("replay.csv", "The recorder's data file; replay-2.csv if that exists.")
-    exit_when_done: bool = argument(True, "End with the bag instead of keeping rviz open.")
-    rviz: str = argument(
-        "auto", "auto is true where there is a display.", ("auto", "true", "false")
+    bag: str = parameter("", "The bag to play.")
+    rate: float = parameter(1.0, "Simulated seconds per second.", range=(1e-3, math.inf))
+    data: str = parameter("replay.csv", "The recorder's data file; replay-2.csv if that exists.")
+    exit_when_done: bool = parameter(True, "End with the bag instead of keeping rviz open.")
+    rviz: str = parameter(
+        "auto", "auto is true where there is a display.", choices=("auto", "true", "false")
     )
-    namespace: str = argument("", "The topics are under NAMESPACE/replay.")
+    namespace: str = parameter("", "The topics are under NAMESPACE/replay.")
 
     def plan(self, folder: Path) -> Plan:
         """The recorder samples as it did live, and the robot is the one that the bag describes."""
         if not self.bag:
             raise SettingError("give bag:=DIR, the folder that a launch with bag:=DIR has recorded")
         check_outputs([self.data or None])
-        rate = self._rate()
         with open_bag(self.bag) as bag, blaming(Path(self.bag)):
             description = _first(bag, "robot_description")
             sampling = _sampling(self.bag, bag)
@@ -53,7 +53,7 @@ class Replay:
         audience = (Program("koopman_id", "recorder", recording), *shown)
         playing = {
             "bag": self.bag,
-            "rate": rate,
+            "rate": min(self.rate, 1e9),
             "wait_for": [p.label for p in audience if p.label in ("recorder", "visualizer")],
         }
         player = Program("koopman_id", "bag_player", playing, ends_stage=self.exit_when_done)
@@ -61,15 +61,6 @@ class Replay:
         inside = f"{self.namespace.strip('/')}/{NAMESPACE}".strip("/")
         played = Plan((audience,), notes).within(inside, *ARM_TOPICS)
         return replace(played, stages=(players + played.stages[0],))
-
-    def _rate(self) -> float:
-        try:
-            rate = float(self.rate)
-        except ValueError:
-            rate = math.nan
-        if not rate >= 1e-3:
-            raise SettingError(f"rate must be a number from 0.001 up, not {self.rate!r}")
-        return min(rate, 1e9)
 
 
 def _sampling(path: str, bag: Bag) -> dict[str, Any]:

@@ -2,18 +2,20 @@
 
 import math
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from koopman_app.cli.output import check_outputs
 from koopman_app.plans.bags import bag_argument, with_bag
-from koopman_app.plans.plan import Plan, Stage, argument
+from koopman_app.plans.plan import Plan, Stage
 from koopman_app.plans.program import Program
 from koopman_app.plans.robot_config import RobotConfig
 from koopman_core.errors import DataError, ModelError, SettingError, UnknownNameError
+from koopman_core.settings import Settings, parameter, pick
 from koopman_id.data.episodes import indices_of
 from koopman_id.recording.growing_file import numbered
+from koopman_id.recording.settings import ExciterSettings
 from koopman_mpc import Problem, Reference, load_reference
 from koopman_mpc.objective import expand
 
@@ -21,14 +23,14 @@ STEPS = ("record", "fit", "control")
 
 
 @dataclass(frozen=True)
-class Robot:
+class Robot(Settings):
     """The launch arguments."""
 
-    config: str = argument("", "The robot's configuration; start from config/robot.yaml.")
-    steps: str = argument("record,fit,control", "Which of record, fit and control to run.")
-    log: str = argument("", "A CSV file to write the controlled run to.")
-    exit_when_done: bool = argument(False, "End with the reference instead of holding its end.")
-    namespace: str = argument("", "For the nodes and their own topics.")
+    config: str = parameter("", "The robot's configuration; start from config/robot.yaml.")
+    steps: str = parameter("record,fit,control", "Which of record, fit and control to run.")
+    log: str = parameter("", "A CSV file to write the controlled run to.")
+    exit_when_done: bool = parameter(False, "End with the reference instead of holding its end.")
+    namespace: str = parameter("", "For the nodes and their own topics.")
     bag: str = bag_argument()
 
     def plan(self, folder: Path) -> Plan:
@@ -55,7 +57,8 @@ class Robot:
         if "fit" in steps:
             if not recordings:
                 raise DataError(f"there is no recording in {home}; run steps:=record first")
-            fit = {"fit_files": recordings, "model_file": model, "strict": "control" in steps}
+            fit: dict[str, Any] = {"fit_files": recordings, "model_file": model, "fit_after": 0}
+            fit |= _unless_given(config, "identifier", strict="control" in steps)
             stages.append((_node(config, "koopman_id", "identifier", fit),))
         if "control" in steps:
             if "fit" not in steps and not model.exists():
@@ -66,8 +69,7 @@ class Robot:
 
     def _control(self, config: RobotConfig, model: Path) -> Stage:
         config.check_start_and_stop("controller")
-        given = config.parameters("controller")
-        problem = Problem(**{f.name: given[f.name] for f in fields(Problem) if f.name in given})
+        problem = pick(Problem, config.parameters("controller"))
         controller = _node(config, "koopman_mpc", "controller", {"model": model})
         if not config.wiring.reference:
             if self.exit_when_done or self.log:
@@ -111,17 +113,23 @@ def _record(config: RobotConfig, file: Path, seed: int) -> Stage:
             f"{config.path}: list the inputs, and give input_min and input_max one number for each"
         )
     config.check_start_and_stop("exciter")
-    unless_given = {k: v for k, v in {"seed": seed, "exclusive": True}.items() if k not in given}
-    excitation = {"wait_for": ["recorder"], **unless_given}
+    excitation = _unless_given(config, "exciter", seed=seed, exclusive=True)
+    excitation["wait_for"] = [*pick(ExciterSettings, given).wait_for, "recorder"]
     return (
         _node(config, "koopman_id", "recorder", {"file": file, "measure_first": True}),
         _node(config, "arm_sim", "exciter", excitation, ends_stage=True),
     )
 
 
+def _unless_given(config: RobotConfig, node: str, **defaults: Any) -> dict[str, Any]:
+    return {name: value for name, value in defaults.items() if name not in config.parameters(node)}
+
+
 def _node(
     config: RobotConfig, package: str, name: str, parameters: dict[str, Any], **options: Any
 ) -> Program:
+    for given in sorted(parameters.keys() & config.parameters(name).keys() - {"wait_for"}):
+        raise SettingError(f"{config.path}: remove {given}, which the launch sets")
     measurement = str(config.parameters(name).get("measurement", "joint_states"))
     topics = {measurement: config.wiring.measurement_topic, "command": config.wiring.command_topic}
     files = (config.path,)

@@ -10,12 +10,12 @@ import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
 
-from koopman_core.settings import parameter
+from koopman_core.settings import Settings, parameter
 from koopman_id.data.episodes import Dataset
 
 
 @dataclass(frozen=True)
-class FitSettings:
+class FitSettings(Settings):
     """What to fit and where to save it."""
 
     model_file: str = parameter("model.yaml", "The model file to write.")
@@ -33,6 +33,16 @@ class FitSettings:
     strict: bool = parameter(
         False, "Count a fit as failed if its model diverges or predicts nothing; it is still saved."
     )
+
+
+@dataclass(frozen=True)
+class IdentifierSettings(Settings):
+    """The parameters for a single fit that nobody has to ask for."""
+
+    fit_after: int = parameter(
+        0, "Fit once so many snapshots have arrived, then exit. 0 never does.", range=(0, math.inf)
+    )
+    fit_files: tuple[str, ...] = parameter((), "Fit to these data files instead, then exit.")
 
 
 class FitJob:

@@ -22,7 +22,7 @@ from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
 from koopman_core.nodes.topics import LATCHED, flush, to_stamp
 from koopman_core.phrases import blaming, counted
-from koopman_core.settings import parameter
+from koopman_core.settings import Settings, parameter
 from koopman_id.readers.bags import open_bag
 from koopman_id.recording.bags.playback import NAMESPACE, cues, played_topics
 
@@ -41,7 +41,7 @@ _PUBLISHED: dict[str, tuple[Any, QoSProfile]] = {
 
 
 @dataclass(frozen=True)
-class PlayerSettings:
+class PlayerSettings(Settings):
     """The bag player's parameters."""
 
     bag: str = parameter("bag", "The bag to play: a folder, or one of its files.")

@@ -18,7 +18,7 @@ from koopman_core.errors import KoopmanError, SettingError
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
 from koopman_core.phrases import counted
-from koopman_core.settings import parameter
+from koopman_core.settings import Settings, parameter
 from koopman_id.nodes.bag_tap import Tap
 from koopman_id.recording.bags.writer import BagWriter, Entry
 
@@ -28,7 +28,7 @@ _LINGER = 4.0  # Seconds; launch sends its next signal after five.
 
 
 @dataclass(frozen=True)
-class BagSettings:
+class BagSettings(Settings):
     """The bag recorder's parameters."""
 
     bag: str = parameter("bag", "The bag's folder, which must be new or empty.")
@@ -46,6 +46,7 @@ class BagSettings:
     custom_data: tuple[str, ...] = parameter((), "KEY=VALUE pairs to keep in the bag's metadata.")
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.bag:
             raise SettingError("bag must name a folder")
         if not all("=" in pair for pair in self.custom_data):

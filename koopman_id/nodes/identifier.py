@@ -1,9 +1,8 @@
 """`koopman_id identifier`: gathers snapshots, and fits a model to them on request."""
 
-import math
 import signal
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -19,20 +18,9 @@ from koopman_core.errors import KoopmanError
 from koopman_core.nodes.parameters import declare, on_change
 from koopman_core.nodes.runner import run
 from koopman_core.nodes.topics import LATCHED, flush, nanoseconds
-from koopman_core.settings import parameter
-from koopman_id.fitting.job import FitJob, FitSettings
+from koopman_id.fitting.job import FitJob, FitSettings, IdentifierSettings
 from koopman_id.nodes.recorder import SNAPSHOTS
 from koopman_id.recording.snapshot_store import Signals, SnapshotStore
-
-
-@dataclass(frozen=True)
-class IdentifierSettings:
-    """The parameters for a single fit that nobody has to ask for."""
-
-    fit_after: int = parameter(
-        0, "Fit once so many snapshots have arrived, then exit. 0 never does.", range=(0, math.inf)
-    )
-    fit_files: tuple[str, ...] = parameter((), "Fit to these data files instead, then exit.")
 
 
 class Identifier(Node):

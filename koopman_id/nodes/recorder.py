@@ -1,9 +1,7 @@
 """`koopman_id recorder`: snapshots from the measurement and command topics, and a data file."""
 
-import math
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from koopman_control.msg import Snapshot
@@ -22,38 +20,16 @@ from koopman_core.nodes.topics import (
     sending_time,
     to_stamp,
 )
-from koopman_core.settings import parameter
 from koopman_id.recording.growing_file import GrowingFile
 from koopman_id.recording.pairing import Pairing, Transition
 from koopman_id.recording.recording import TICK, Recording
+from koopman_id.recording.settings import RecorderSettings
 
 # Deep queues: in lockstep nothing waits for the recorder, and an identifier may start late.
 _DEPTH = 50_000
 SNAPSHOTS = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _QUIET = 5.0  # Seconds without a snapshot before the recorder says why.
 _LINGER = 2.0  # Seconds that a stopped recorder waits for commands to cease.
-
-
-@dataclass(frozen=True)
-class RecorderSettings:
-    """The recorder's parameters."""
-
-    file: str = parameter(
-        "data.csv", "The data file; data-2.csv and so on if that exists. Empty writes none."
-    )
-    outputs: tuple[str, ...] = parameter(
-        (), "The outputs to record. Empty takes the first message's values or positions."
-    )
-    inputs: tuple[str, ...] = parameter((), "A name for each entry of the command. Empty is u1...")
-    sample_time: float = parameter(0.05, "Seconds per snapshot.", range=(1e-4, 3600.0))
-    command_timeout: float = parameter(
-        0.0,
-        "Seconds for which a command is taken to act if no other follows. 0 is 3 sample times.",
-        range=(0.0, math.inf),
-    )
-    measure_first: bool = parameter(
-        False, "Subscribe to the command only once measurements arrive, for another's wait_for."
-    )
 
 
 class Recorder(Node):

@@ -7,6 +7,7 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import KoopmanError, SettingError
+from koopman_core.limits import Limits, SetPoints
 from koopman_core.measurements import Measurement
 from koopman_core.settings import parameter
 from koopman_id.data.episodes import indices_of
@@ -15,29 +16,12 @@ from koopman_id.recording.pairing import TOLERANCE
 
 
 @dataclass(frozen=True)
-class ProbingSettings:
-    """What the controller has too is named as there, so that one file can serve both."""
+class ProbingSettings(SetPoints, Limits):
+    """How long and how fast to excite, within which limits."""
 
     sample_time: float = parameter(0.05, "Seconds between commands.", range=(1e-4, 3600.0))
     snapshots: int = parameter(12000, "Random commands to send.", range=(1, math.inf))
     seed: int = parameter(0, "For the random commands.", range=(0, math.inf))
-    input_min: tuple[float, ...] = parameter((), "The lowest command, per input. Required.")
-    input_max: tuple[float, ...] = parameter((), "The highest command, per input. Required.")
-    input_rate: tuple[float, ...] = parameter(
-        (), "The largest change per second, for all inputs or each. Empty is no limit."
-    )
-    bounded_outputs: tuple[str, ...] = parameter((), "The outputs that have limits.")
-    output_min: tuple[float, ...] = parameter((), "Stop when a bounded output falls below this.")
-    output_max: tuple[float, ...] = parameter((), "Stop when a bounded output rises above this.")
-    safe_mode: str = parameter(
-        "constant",
-        "End on safe_command (for torques), or hold the last command (for set points).",
-        choices=("constant", "hold"),
-    )
-    safe_command: tuple[float, ...] = parameter((), "For all inputs or each. Empty is zero.")
-    start_from: tuple[str, ...] = parameter(
-        (), "For set points: the output whose measured value each input starts from."
-    )
     episode_steps: int = parameter(
         0, "For a simulator with the same parameter: its steps per episode.", range=(0, math.inf)
     )
@@ -56,10 +40,7 @@ class Probing:
         inputs, bounded = len(s.input_min), len(s.bounded_outputs)
         if not inputs or len(s.input_max) != inputs:
             raise SettingError("set input_min and input_max, with one number for each input")
-        if len(s.start_from) not in (0, inputs):
-            raise SettingError(f"start_from must name one output for each of the {inputs} inputs")
-        if (s.safe_mode == "hold") != bool(s.start_from):
-            raise SettingError("set points need both safe_mode hold and start_from, lest they jump")
+        s.check_start(s.safe_mode, [f"u{number + 1}" for number in range(inputs)])
         if bounded and not (s.output_min or s.output_max):
             raise SettingError("bounded_outputs needs output_min, output_max or both")
         self._max_step = _spread("input_rate", s.input_rate, inputs, math.inf) * s.sample_time

@@ -1,7 +1,5 @@
 """`koopman_mpc reference`: publishes a trajectory, and says how well it was followed."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import NoReturn
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -9,37 +7,14 @@ from koopman_control.msg import ControllerStatus
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_core.errors import DataError, SettingError
-from koopman_core.nodes.parameters import declare, parameter
+from koopman_core.errors import DataError
+from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
 from koopman_core.nodes.topics import LATCHED
 from koopman_mpc.nodes.progress import Progress
 from koopman_mpc.nodes.references import TOPIC, to_message, to_trajectory
-from koopman_mpc.reference import Reference, load_reference
+from koopman_mpc.reference import Reference, ReferenceSettings, load_reference
 from koopman_mpc.supervision.health import REJECTED
-
-
-@dataclass(frozen=True)
-class ReferenceSettings:
-    """The reference node's parameters."""
-
-    reference: str = parameter(
-        "block_m", "block_m, or a CSV file with the column t and one per tracked output."
-    )
-    lead_in: bool = parameter(
-        True, "Lead in a straight line to a first point after t = 0; if false, aim at it at once."
-    )
-    exit_when_done: bool = parameter(
-        False,
-        "Exit at the reference's end: 0 if it was followed, 1 if it was replaced or most commands "
-        "were the safe one, 2 if it was rejected.",
-    )
-    log: str = parameter("", "A CSV file for the run: outputs, commands and reference.")
-
-    def __post_init__(self) -> None:
-        log = Path(self.log)
-        if self.log and (log.is_dir() or log.resolve() == Path(self.reference).resolve()):
-            raise SettingError(f"the log {log} is a folder or the reference; choose another name")
 
 
 class ReferenceNode(Node):

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, SettingError
-from koopman_core.settings import parameter
+from koopman_core.settings import Settings, parameter
 from koopman_mpc.reference import Reference
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.trajectory import Trajectory
@@ -22,7 +22,7 @@ _REMEMBERED = 8  # Trajectories, since a rejected one must not push out the one 
 
 
 @dataclass(frozen=True)
-class SceneSettings:
+class SceneSettings(Settings):
     """The visualizer's parameters."""
 
     frame: str = parameter("world", "The frame in which the outputs are coordinates.")

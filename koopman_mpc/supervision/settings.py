@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from koopman_core.errors import ModelError, SettingError
-from koopman_core.measurements import MeasurementSettings, check_start_from
-from koopman_core.settings import parameter
+from koopman_core.limits import SetPoints
+from koopman_core.measurements import MeasurementSettings
+from koopman_core.settings import Settings, parameter
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.realization import Model
 from koopman_mpc.planners import PLANNERS
@@ -15,7 +16,7 @@ from koopman_mpc.supervision.trajectory import as_outputs
 
 
 @dataclass(frozen=True)
-class NodeSettings(MeasurementSettings):
+class NodeSettings(SetPoints, MeasurementSettings):
     """When it acts. These are fixed at the start."""
 
     measurement: str = parameter(
@@ -26,9 +27,6 @@ class NodeSettings(MeasurementSettings):
     inputs: tuple[str, ...] = parameter((), "If given, the model must have these, in this order.")
     sample_time: float = parameter(
         0.0, "If given, the model must step every so many seconds.", range=(0.0, math.inf)
-    )
-    start_from: tuple[str, ...] = parameter(
-        (), "For set points: the output whose measured value each input starts from."
     )
     autostart: bool = parameter(True, "Configure and activate without a lifecycle manager.")
     stale_after: float = parameter(
@@ -53,9 +51,7 @@ class NodeSettings(MeasurementSettings):
         if self.sample_time:
             check_sample_time(model, self.sample_time, "the configuration")
         joints = as_outputs(self.start_from, model.output_names)
-        check_start_from(joints, model.input_names)
-        if self.start_from and problem.safe_mode != "hold":
-            raise SettingError("start_from is for set points, which need safe_mode hold")
+        self.check_start(problem.safe_mode, model.input_names, may_start_at_zero=True)
         tracked = as_outputs(problem.tracked or referenced, model.output_names)
         loose = [joint for joint in joints if joint not in tracked]
         if 0 < len(loose) < len(joints) and any(problem.input_weight):
@@ -66,7 +62,7 @@ class NodeSettings(MeasurementSettings):
 
 
 @dataclass(frozen=True)
-class ModelSettings:
+class ModelSettings(Settings):
     """What it acts with. These can be changed while it runs."""
 
     model: str = parameter("", "The model file, unless that is given with --params-file.")

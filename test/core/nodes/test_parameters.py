@@ -4,7 +4,8 @@ import pytest
 import rclpy
 from rclpy.parameter import Parameter
 
-from koopman_core.nodes.parameters import declare, on_change, parameter
+from koopman_core.nodes.parameters import declare, on_change
+from koopman_core.settings import parameter
 from koopman_id import SettingError
 
 
@@ -14,6 +15,7 @@ class Settings:
     mode: str = parameter("fast", "A choice.", choices=("fast", "slow"))
     limits: tuple[float, ...] = parameter((), "Numbers.", range=(-5.0, 5.0))
     names: tuple[str, ...] = parameter(("a",), "Names.")
+    steps: int = parameter(0, "A number whose default means automatic.", range=(2, 9))
 
 
 @pytest.fixture
@@ -41,11 +43,12 @@ def test_values_take_the_type_of_their_field(node_with):
 
 def test_a_bad_value_is_named_with_what_would_do(node_with):
     mistakes = {
-        "gain:=11": "gain must be from 0.0 to 10.0, not 11.0",
+        "gain:=11": "gain must be between 0 and 10, not 11.0",
         "gain:=.nan": "gain must be a number",
         "gain:=true": "gain must be a number",
         "mode:=quick": "unknown mode 'quick'; choose from: fast, slow",
-        "limits:=[0, 6]": "limits must be from -5.0 to 5.0",
+        "limits:=[0, 6]": "limits must be between -5 and 5",
+        "steps:=1": "steps must be between 2 and 9, or 0, not 1",
         "names:=[y]": "quote y, n, on and off",
     }
     for assignment, words in mistakes.items():

@@ -277,7 +277,7 @@ def test_stamps_from_the_future_are_acted_on_with_a_warning(model):
         ({"start_from": ("knee", "elbow")}, "unknown output 'knee'"),
         ({"start_from": ("elbow",)}, "an output for each"),
         ({"start_from": JOINTS[::-1]}, "shoulder would start from elbow"),
-        ({"start_from": JOINTS}, "need safe_mode hold"),
+        ({"start_from": JOINTS}, "need both safe_mode hold"),
     ],
 )
 def test_a_model_of_another_configuration_is_refused(model, settings, message):
