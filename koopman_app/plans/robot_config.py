@@ -14,7 +14,7 @@ from koopman_core.errors import SettingError, UnknownNameError
 from koopman_core.limits import Limits, SetPoints
 from koopman_core.measurements import MeasurementSettings
 from koopman_core.settings import Settings, declared, parameter, pick, read_yaml
-from koopman_id.fitting.job import FitSettings, IdentifierSettings
+from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 from koopman_id.recording.probing import ProbingSettings
 from koopman_id.recording.settings import ExciterSettings, RecorderSettings
 from koopman_mpc import Problem
@@ -37,7 +37,7 @@ class Wiring(Settings):
 _NODES: dict[str, tuple[type, ...]] = {
     "exciter": (MeasurementSettings, ExciterSettings, ProbingSettings),
     "recorder": (MeasurementSettings, RecorderSettings),
-    "identifier": (IdentifierSettings, FitSettings),
+    "identifier": (IdentifierSettings, JobSettings),
     "controller": (NodeSettings, ModelSettings, Problem),
     "reference": (ReferenceSettings,),
 }

@@ -10,12 +10,13 @@ from koopman_id.fitting import regression
 from koopman_id.fitting.basis import Basis
 from koopman_id.fitting.noise import with_noise
 from koopman_id.fitting.refinement import Refinement
+from koopman_id.fitting.settings import ByHand
 from koopman_id.model.dictionaries import Dictionary, Monomials
 from koopman_id.model.dictionaries.parsing import parse_dictionary
 from koopman_id.model.embedding import Embedding
 from koopman_id.model.realization import Model
 
-DEFAULT_RIDGE = 1e-7
+DEFAULT_RIDGE = ByHand.ridge
 
 
 def fit(

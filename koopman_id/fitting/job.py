@@ -1,6 +1,5 @@
 """A fit in a process of its own: it cannot stall its caller, and can be ended at any moment."""
 
-import math
 import os
 import pickle
 import signal
@@ -8,47 +7,15 @@ import subprocess
 import sys
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
 
-from koopman_core.settings import Settings, parameter
 from koopman_id.data.episodes import Dataset
-
-
-@dataclass(frozen=True)
-class FitSettings(Settings):
-    """What to fit and where to save it."""
-
-    model_file: str = parameter("model.yaml", "The model file to write.")
-    kind: str = parameter(
-        "",
-        "The realization; empty is bilinear or, with auto, the best.",
-        choices=("", "linear", "bilinear", "nonlinear"),
-    )
-    degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
-    dictionary: str = parameter("", "In place of degree: a recipe such as Monomials(3).")
-    delays: int = parameter(0, "Past samples in the state.", range=(0, 1000))
-    lag: int = parameter(-1, "Samples of dead time; -1 estimates it.", range=(-1, 1000))
-    auto: bool = parameter(False, "Search for the dictionary and the delays instead.")
-    budget: float = parameter(60.0, "Seconds for that search.", range=(1.0, math.inf))
-    strict: bool = parameter(
-        False, "Count a fit as failed if its model diverges or predicts nothing; it is still saved."
-    )
-
-
-@dataclass(frozen=True)
-class IdentifierSettings(Settings):
-    """The parameters for a single fit that nobody has to ask for."""
-
-    fit_after: int = parameter(
-        0, "Fit once so many snapshots have arrived, then exit. 0 never does.", range=(0, math.inf)
-    )
-    fit_files: tuple[str, ...] = parameter((), "Fit to these data files instead, then exit.")
+from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 
 
 class FitJob:
-    """Starts at once, on a data set or on the files that hold one."""
+    """Starts at once, on a data set or on the files that the node's settings name."""
 
-    def __init__(self, data: Dataset | tuple[str, ...], settings: FitSettings) -> None:
+    def __init__(self, data: Dataset | IdentifierSettings, settings: JobSettings) -> None:
         self._report = tempfile.TemporaryFile()  # noqa: SIM115 (open until the job has ended)
         with tempfile.TemporaryFile() as order:
             pickle.dump((data, settings), order)

@@ -4,24 +4,25 @@ import os
 import pickle
 import sys
 from dataclasses import replace
-from functools import partial
 
 from koopman_core.errors import KoopmanError, ModelError
+from koopman_core.settings import declared
 from koopman_core.spelling import as_parameter, spelling
 from koopman_id.data.episodes import Dataset
 from koopman_id.data.lag.estimate import apply_lag
-from koopman_id.evaluation.verdict import Verdict, judge
-from koopman_id.fitting.auto import auto_fit
-from koopman_id.fitting.edmd import fit
-from koopman_id.fitting.job import FitSettings
-from koopman_id.model.realization import Model
+from koopman_id.evaluation.verdict import Verdict
+from koopman_id.fitting.procedure import fit_and_judge
+from koopman_id.fitting.settings import FILE_PREFIX, IdentifierSettings, JobSettings
 from koopman_id.readers import read_data
 
+_FOR_FILES = [name for name in declared(IdentifierSettings) if name.startswith(FILE_PREFIX)]
 
-def carry_out(source: Dataset | tuple[str, ...], settings: FitSettings) -> str:
+
+def carry_out(source: Dataset | IdentifierSettings, settings: JobSettings) -> str:
     """Fit and save, and say what came of it."""
-    data = _with_lag(source, None if settings.lag < 0 else settings.lag)
-    model, verdict = _fit(data, settings)
+    data = _prepared(source, settings)
+    selection = fit_and_judge(data, settings)
+    model, verdict = selection.model, selection.verdict
     model.save(settings.model_file)
     saved = f"saved {settings.model_file} from {data.snapshots} snapshots: {model.describe()}"
     report = "\n".join([saved, *data.notes, str(verdict)])
@@ -33,26 +34,13 @@ def carry_out(source: Dataset | tuple[str, ...], settings: FitSettings) -> str:
     return report
 
 
-def _with_lag(source: Dataset | tuple[str, ...], lag: int | None) -> Dataset:
+def _prepared(source: Dataset | IdentifierSettings, settings: JobSettings) -> Dataset:
+    lag = None if settings.lag < 0 else settings.lag
     if not isinstance(source, Dataset):
-        return read_data(source, lag=lag)
+        given = {n.removeprefix(FILE_PREFIX): v for n in _FOR_FILES if (v := getattr(source, n))}
+        return read_data(source.fit_files, **given, lag=lag)
     episodes, dead_time, note = apply_lag(source.episodes, lag)
     return replace(source, episodes=tuple(episodes), lag=dead_time, notes=(*source.notes, note))
-
-
-def _fit(data: Dataset, settings: FitSettings) -> tuple[Model, Verdict]:
-    if settings.auto:
-        selection = auto_fit(data, settings.kind or None, settings.budget)
-        return selection.model, selection.verdict
-    fit_to = partial(
-        fit,
-        kind=settings.kind or "bilinear",
-        dictionary=settings.dictionary or None,
-        degree=settings.degree,
-        delays=settings.delays,
-    )
-    model = fit_to(data)
-    return model, judge(model, data, partial(fit_to, angles=model.embedding.angles))
 
 
 def _is_sound(verdict: Verdict) -> bool:
@@ -61,11 +49,17 @@ def _is_sound(verdict: Verdict) -> bool:
     return predicts and (verdict.bounded or verdict.unstable_plant)
 
 
+def as_identifier_parameter(keyword: str, value: object) -> str:
+    """The spelling of a setting for the identifier's user."""
+    prefixed = FILE_PREFIX + keyword
+    return as_parameter(prefixed if prefixed in _FOR_FILES else keyword, value)
+
+
 def main() -> None:
     """Exits with status 2 if the report is of a failure."""
     os.nice(10)  # A controller on the same machine comes first.
     try:
-        with spelling(as_parameter):
+        with spelling(as_identifier_parameter):
             print(carry_out(*pickle.load(sys.stdin.buffer)))
     except KoopmanError as error:
         print(error)

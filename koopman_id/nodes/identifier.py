@@ -18,7 +18,8 @@ from koopman_core.errors import KoopmanError
 from koopman_core.nodes.parameters import declare, on_change
 from koopman_core.nodes.runner import run
 from koopman_core.nodes.topics import LATCHED, flush, nanoseconds
-from koopman_id.fitting.job import FitJob, FitSettings, IdentifierSettings
+from koopman_id.fitting.job import FitJob
+from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 from koopman_id.nodes.recorder import SNAPSHOTS
 from koopman_id.recording.snapshot_store import Signals, SnapshotStore
 
@@ -29,8 +30,8 @@ class Identifier(Node):
     def __init__(self) -> None:
         super().__init__("identifier")
         self._once = declare(self, IdentifierSettings)
-        self._settings = declare(self, FitSettings, read_only=False)
-        on_change(self, [FitSettings], self._change)
+        self._settings = declare(self, JobSettings, read_only=False)
+        on_change(self, [JobSettings], self._change)
         self._store = SnapshotStore()
         self._job: FitJob | None = None
         self._job_path = ""
@@ -89,7 +90,8 @@ class Identifier(Node):
     def _start(self) -> None:
         if self._job:
             raise KoopmanError("a fit is running; ask again when it has ended")
-        data = self._once.fit_files or self._store.dataset(self.resolve_topic_name("snapshots"))
+        topic = self.resolve_topic_name("snapshots")
+        data = self._once if self._once.fit_files else self._store.dataset(topic)
         self._job_path, self._outcome = str(Path(self._settings.model_file).absolute()), Future()
         self._job = FitJob(data, replace(self._settings, model_file=self._job_path))
         self.get_logger().info("fitting a model")

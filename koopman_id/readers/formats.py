@@ -34,7 +34,7 @@ def read_log(path: Path, request: Request) -> Log:
     elif (start.startswith(b"MATLAB") and b"MAT-file" in start) or path.suffix.lower() == ".mat":
         tables = tables_from_variables(load_matlab(path), request)
     else:
-        tables = [read_text(path, request.decimal, request.encoding)]
+        tables = [read_text(path, request.decimal or None, request.encoding or None)]
     return log_from_tables(tables, request)
 
 

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.errors import DataError
+from koopman_core.errors import DataError, SettingError
 from koopman_core.files import PathLike
 from koopman_core.phrases import MissingSignalError, blaming, listed
 from koopman_core.spelling import spelled
@@ -81,8 +81,12 @@ def read_data(
         raise DataError("no data was given; name at least one file or bag")
     new_inputs, input_selectors = split_selectors(inputs)
     new_outputs, output_selectors = split_selectors(outputs)
-    request = Request(
-        input_selectors, output_selectors, time, time_unit, dt, decimal, encoding, part
+    if dt is not None and not 0 < dt < np.inf:
+        raise SettingError(f"{spelled('dt', dt)} is not a positive number of seconds")
+    texts = {"time": time, "time_unit": time_unit, "decimal": decimal, "encoding": encoding}
+    request = Request.from_parameters(
+        {"inputs": input_selectors, "outputs": output_selectors, "dt": dt or 0, "part": part}
+        | texts
     )
     files = [_open(Path(name), request, model) for name in names]
     sample_time = _sample_time(files, dt, model)

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from koopman_core.errors import SettingError, UnknownNameError
-from koopman_core.spelling import spelled
+from koopman_core.settings import Names, Settings, parameter
 
 UNITS_PER_SECOND = {
     "ns": 1e9,
@@ -15,31 +14,36 @@ UNITS_PER_SECOND = {
     "h": 1 / 3600,
     "d": 1 / 86400,
 }
-DECIMAL_MARKS = ("point", "comma")
-PARTS = ("train", "val")
 NO_TIME = "none"
 
 
 @dataclass(frozen=True)
-class Request:
-    """The arguments of `read_data`. No selectors means the log's usual signals."""
+class ReadSettings(Settings):
+    """How to read a log. Each is a flag, and a keyword of `read_data`."""
 
-    inputs: tuple[str, ...] = ()
-    outputs: tuple[str, ...] = ()
-    time: str | None = None
-    time_unit: str | None = None
-    dt: float | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    part: str = "train"
+    inputs: Names = parameter(
+        (),
+        "Columns, variables, topics, fields or joints; NAME=A renames one. By default, the u.NAME "
+        "columns or this package's topics.",
+    )
+    outputs: Names = parameter((), "As for the inputs; by default, the y.NAME columns.")
+    time: str = parameter("", f"The time column, or {NO_TIME} to ignore the file's times.")
+    time_unit: str = parameter(
+        "", "The unit of the time, if the file does not say.", choices=UNITS_PER_SECOND
+    )
+    dt: float = parameter(
+        0.0,
+        "The seconds between rows that have no time, else the sample time to resample to.",
+        range=(0, math.inf),
+    )
+    decimal: str = parameter(
+        "", "The decimal mark, where 1,234 is ambiguous.", choices=("point", "comma")
+    )
+    encoding: str = parameter("", "The legacy code page of a text file, such as cp1251.")
 
-    def __post_init__(self) -> None:
-        if self.dt is not None and not (math.isfinite(self.dt) and self.dt > 0):
-            raise SettingError(f"{spelled('dt', self.dt)} is not a positive number of seconds")
-        for what, value, choices in (
-            ("time unit", self.time_unit, tuple(UNITS_PER_SECOND)),
-            ("decimal mark", self.decimal, DECIMAL_MARKS),
-            ("part", self.part, PARTS),
-        ):
-            if value is not None and value not in choices:
-                raise UnknownNameError(what, value, choices)
+
+@dataclass(frozen=True)
+class Request(ReadSettings):
+    """The settings with the new names taken off their selectors, and the part to read."""
+
+    part: str = parameter("train", "Of a file that holds both.", choices=("train", "val"))

@@ -3,6 +3,7 @@ import argparse
 import pytest
 
 from koopman_app.cli.data_options import add_data_options, read_from
+from koopman_core.errors import SettingError
 
 
 @pytest.fixture
@@ -38,7 +39,9 @@ def test_names_add_up_and_a_lag_may_be_negative(parser):
     assert (args.inputs, args.lag) == (["a", "b", "c"], -1)
 
 
-def test_an_empty_list_of_names_is_refused(parser, capsys):
-    with pytest.raises(SystemExit):
-        parser.parse_args(["a.csv", "--inputs", " , "])
-    assert "at least one name" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("flag", "message"), [("--inputs= , ", "--inputs at least one name"), ("--dt=-1", "^--dt: ")]
+)
+def test_a_refusal_names_the_flag(parser, flag, message):
+    with pytest.raises(SettingError, match=message):
+        read_from(parser.parse_args(["a.csv", flag]), "train")

@@ -77,7 +77,7 @@ def _row_count(arrays: dict[str, Array], request: Request) -> int:
     wanted = [name.lower() for name in (*request.outputs, *USUAL_VARIABLES["output"])]
     largest = max(arrays.values(), key=np.size)
     outputs = next((lower[name] for name in wanted if name in lower), largest)
-    for name in ((request.time or "").lower(), *TIME_NAMES):
+    for name in (request.time.lower(), *TIME_NAMES):
         for length in outputs.shape if name in lower else ():
             if length - lower[name].size in (0, 1):
                 return length

@@ -65,7 +65,7 @@ def row_times(
 def _time_column(
     table: Table, request: Request, signals: Collection[Column], notes: list[str]
 ) -> Column | None:
-    if request.time is not None:
+    if request.time:
         column = find_column(table, request.time)
         if column is None and request.time != NO_TIME:
             raise missing(table, f"has no column {request.time!r} for {spelled('time')}")
@@ -80,7 +80,7 @@ def _time_column(
             if unsure:
                 notes.append(f"took {column.name!r} as the time; {spelled('time')} names another")
             return column
-    if request.dt is None and table.sample_time is None:
+    if not request.dt and table.sample_time is None:
         rising = [column for column in others if _is_clock(column)]
         if len(rising) == 1:
             notes.append(f"took column {rising[0].name!r} as the time")
@@ -141,7 +141,7 @@ def _without_unit(values: Array, column: Column, request: Request, notes: list[s
     known = values[np.isfinite(values)]
     steps = np.abs(np.diff(known))
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-    if step >= 1 and request.dt is not None and request.dt < step / 2:
+    if step >= 1 and 0 < request.dt < step / 2:
         notes.append(f"took a step of {step:g} in column {column.name!r} as {request.dt:g} s")
         return (values - known[0]) / step * request.dt
     low, high = _SPREADSHEET_DAYS
