@@ -4,7 +4,10 @@ from collections.abc import Iterable
 
 
 class KoopmanError(Exception):
-    """Base class. The command line prints the message and exits with status 2."""
+    """The base of every error that a user can mend.
+
+    The command line prints the message and exits with status 2.
+    """
 
 
 class DataError(KoopmanError):

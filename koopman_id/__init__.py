@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from koopman_core.errors import DataError, KoopmanError, ModelError, SettingError
     from koopman_id.data.csv_form import write_data
     from koopman_id.data.episodes import Dataset, Episode
-    from koopman_id.evaluation.validation import validate
-    from koopman_id.fitting.auto import auto_fit
+    from koopman_id.evaluation.validation import Validation, validate
+    from koopman_id.evaluation.verdict import Verdict
+    from koopman_id.fitting.auto import Selection, auto_fit
     from koopman_id.fitting.edmd import fit
     from koopman_id.model.dictionaries import (
         Clamped,
@@ -25,12 +26,13 @@ if TYPE_CHECKING:
     from koopman_id.model.realization import Model
     from koopman_id.readers import read_data
     from koopman_id.recording.excitation import Excitation
-    from koopman_id.theory.continuous import to_continuous
+    from koopman_id.theory.continuous import ContinuousModel, to_continuous
     from koopman_id.theory.logarithm import NoLogarithmError
-    from koopman_id.theory.theorem import find_realization
+    from koopman_id.theory.theorem import Realization, find_realization
 
 __all__ = [
     "Clamped",
+    "ContinuousModel",
     "DataError",
     "Dataset",
     "Episode",
@@ -44,9 +46,13 @@ __all__ = [
     "Powers",
     "RadialBasis",
     "RandomFourier",
+    "Realization",
+    "Selection",
     "SettingError",
     "Trigonometric",
+    "Validation",
     "Velocities",
+    "Verdict",
     "auto_fit",
     "find_realization",
     "fit",

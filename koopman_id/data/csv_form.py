@@ -13,7 +13,7 @@ from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.files import PathLike, replacing
 from koopman_id.data.episodes import Dataset, Episode
-from koopman_id.readers.text.cells import number
+from koopman_id.data.numerals import number
 
 _FORMULA_OR_COMMENT = re.compile(r"['=+\-@#%/`\s]")
 
@@ -37,10 +37,16 @@ def format_row(
 def write_data(
     path: PathLike, dataset: Dataset, references: Mapping[str, Sequence[ArrayLike]] | None = None
 ) -> None:
-    """Write a data file, whole or not at all.
+    """Write a data file in the project's CSV form, whole or not at all.
 
     Args:
-        references: For each `r.NAME` column, one array per episode with a value per row.
+        path: The file to write. Missing folders are made.
+        dataset: Its episodes and names are written. Its lag and its notes are not.
+        references: For each `r.NAME` column, one array per episode, of shape (rows,).
+
+    Raises:
+        DataError: A reference has another shape than the episodes.
+        KoopmanError: The file cannot be written.
     """
     write_episodes(path, dataset.episodes, dataset.output_names, dataset.input_names, references)
 

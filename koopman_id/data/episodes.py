@@ -37,12 +37,21 @@ class Episode:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Episodes that share their signals and sample time (seconds).
+    """Episodes that share their signals and their sample time.
+
+    `read_data` makes one from logs or a pandas DataFrame, and `from_arrays` from arrays.
 
     Attributes:
+        episodes: At least one. No transition spans two of them.
+        output_names: One for each column of an episode's outputs, all different.
+        input_names: Likewise for the inputs.
+        sample_time: Seconds from one row to the next.
         source: Where the data came from; a model keeps it.
         notes: What was done to the raw log to get these episodes, one sentence each.
         lag: Whole samples of dead time between an input and its effect; a model keeps it.
+
+    Raises:
+        DataError: A value is not finite, or the shapes and the names disagree.
     """
 
     episodes: tuple[Episode, ...]
@@ -79,9 +88,22 @@ class Dataset:
         output_names: Sequence[str] | None = None,
         input_names: Sequence[str] | None = None,
     ) -> "Dataset":
-        """Build from one array per side, a row per sample, or from a list of arrays, one each run.
+        """Build a data set from evenly spaced samples, taken as they are.
 
-        The inputs may be one row shorter than the outputs.
+        Args:
+            outputs: Shape (rows, outputs), or (rows,) for one signal. For several episodes, a
+                list of two-dimensional arrays, or shape (episodes, rows, outputs).
+            inputs: Likewise. Row k acts between rows k and k + 1 of the outputs, so the last row
+                may be left out.
+            sample_time: Seconds from one row to the next.
+            output_names: By default `y1`, `y2` and so on.
+            input_names: By default `u1`, `u2` and so on.
+
+        Returns:
+            A data set without lag, whose episodes each start at time zero.
+
+        Raises:
+            DataError: A value is not finite, or the shapes and the names disagree.
         """
         output_runs, input_runs = _runs(outputs, "outputs"), _runs(inputs, "inputs")
         if len(output_runs) != len(input_runs):
@@ -108,11 +130,32 @@ class Dataset:
         return sum(len(episode) - 1 for episode in self.episodes)
 
     def with_episodes(self, episodes: Sequence[Episode]) -> "Dataset":
-        """The same signals over other episodes."""
+        """The same signals over other episodes.
+
+        Args:
+            episodes: With this data set's columns and sample time, such as some of its own.
+
+        Returns:
+            A new data set that keeps this one's names, lag, source and notes.
+
+        Raises:
+            DataError: There is no episode, or one has other columns.
+        """
         return replace(self, episodes=tuple(episodes))
 
     def select(self, output_names: Sequence[str], input_names: Sequence[str]) -> "Dataset":
-        """Only the named signals, in the given order."""
+        """Keep only some of the signals.
+
+        Args:
+            output_names: The outputs to keep, in their new order.
+            input_names: Likewise for the inputs.
+
+        Returns:
+            A new data set with the same rows.
+
+        Raises:
+            SettingError: A name is not among this data set's.
+        """
         outputs = indices_of(output_names, self.output_names, "output")
         inputs = indices_of(input_names, self.input_names, "input")
         return replace(

@@ -7,9 +7,9 @@ import numpy as np
 from koopman_core.arrays import Array, Indices
 from koopman_id.data.angles import TURN
 from koopman_id.data.episodes import Dataset
-from koopman_id.evaluation.folds import MOST_SNAPSHOTS
 
-FEWEST_CHANGES = 10
+JUDGED_ROWS = 60_000  # more would only slow the regressions down
+FEWEST_CHANGES = 10  # of an input; fewer cannot tell its effect from a disturbance
 LEAST_OWN_PART = 0.03  # of an input's spread, left once the other signals have explained theirs
 LEAST_VARIATION = 1e-3  # of an input's size
 STRAY_DISTANCE = 5.0  # in widths of the range that holds nearly all values
@@ -20,7 +20,7 @@ def weak_inputs(data: Dataset) -> dict[str, str]:
     inputs = np.vstack([episode.inputs[:-1] for episode in data.episodes])
     outputs = np.vstack([episode.outputs[:-1] for episode in data.episodes])
     changes = np.count_nonzero(np.diff(inputs, axis=0), axis=0)
-    signals = np.hstack([inputs, outputs])[:: 1 + len(inputs) // MOST_SNAPSHOTS]
+    signals = np.hstack([inputs, outputs])[:: 1 + len(inputs) // JUDGED_ROWS]
     signals = (signals - signals.mean(axis=0)) / np.where(
         np.ptp(signals, axis=0), signals.std(axis=0), 1
     )

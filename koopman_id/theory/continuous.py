@@ -19,12 +19,12 @@ from koopman_id.model.realization import Model, as_rows
 from koopman_id.theory.koopman_matrix import KoopmanMatrix, koopman_matrix
 from koopman_id.theory.logarithm import Spectrum, real_logarithm, spectrum
 
-INTEGRATION_TOLERANCE = 1e-9
+INTEGRATION_TOLERANCE = 1e-9  # Relative, and far below the error of any fitted model.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ContinuousModel:
-    """What `to_continuous` returns. With time in seconds, and z the functions `function_names`:
+    """What `to_continuous` returns. With time in seconds, and z the N functions:
 
         linear      dz/dt = A z + B u                       y = C z
         bilinear    dz/dt = A z + B u + sum_j u_j H[j] z    y = C z
@@ -37,6 +37,10 @@ class ContinuousModel:
         basis_names: The independent functions psi, inputs and products with them included.
         generator: d psi / dt = `generator @ psi` while the input is held; the paper's K transposed.
         eigenvalues: The generator's, in 1/s, the slowest to decay first.
+        A: Shape (N, N) or, for a nonlinear model, (outputs, N).
+        B: Shape (N, inputs). A nonlinear model does not use it.
+        H: Shape (inputs, N, N) for a bilinear model, else empty.
+        C: Shape (outputs, N).
     """
 
     model: Model
@@ -60,10 +64,20 @@ class ContinuousModel:
         step: float | None = None,
         earlier_input: ArrayLike | None = None,
     ) -> Array:
-        """The outputs every `step` seconds (by default the sample time), one row more than inputs.
+        """Run the model freely, at any step.
 
-        `inputs[k]` is held for one step, and acts after the model's lag. Until then
-        `earlier_input` acts, by default `inputs[0]`. A run that diverges ends in NaN.
+        Args:
+            initial_outputs: Shape (outputs,).
+            inputs: Shape (steps, inputs). Each is held for one step, and acts after the lag.
+            step: In seconds; by default the sample time.
+            earlier_input: Shape (inputs,). It acts during the lag; by default `inputs[0]` does.
+
+        Returns:
+            The outputs, shape (steps + 1, outputs). A run that diverges ends in NaN.
+
+        Raises:
+            DataError: A value is not finite, or a shape is wrong.
+            SettingError: The step is not positive.
         """
         model = self.model
         step = model.sample_time if step is None else step
@@ -122,10 +136,20 @@ class ContinuousModel:
 
 
 def to_continuous(model: Model, data: Dataset) -> ContinuousModel:
-    """The continuous realization of a model, given the data that it was fitted to.
+    """Convert a model to continuous time, through the generator K = log(K_Ts) / Ts.
 
-    The data tells which functions are independent, and gives the rows of K_Ts that a model does
-    not keep. Raises `NoLogarithmError` where K_Ts has no real principal logarithm.
+    Args:
+        model: One without delays.
+        data: What it was fitted to. This tells which functions are independent, and gives the
+            rows of K_Ts that a model does not keep.
+
+    Returns:
+        The continuous realization, of the model's kind.
+
+    Raises:
+        NoLogarithmError: K_Ts has no real principal logarithm.
+        ModelError: The model has delays.
+        DataError: The data has another sample time, or too few snapshots.
     """
     data = _checked(model, data)
     discrete = koopman_matrix(model, data)

@@ -19,7 +19,7 @@ Expression = casadi.SX | casadi.MX | Sequence[Scalar]
 Observables = Dictionary | Expression | Mapping[str, Scalar]
 Symbolic = Any  # SX throughout or MX throughout, which a union cannot say
 
-PLACEMENT_POINTS = 2000
+PLACEMENT_POINTS = 2000  # Enough for a dictionary that places its centres on samples.
 
 
 class Sample(NamedTuple):

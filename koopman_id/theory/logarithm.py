@@ -11,13 +11,18 @@ from koopman_core.errors import ModelError
 
 Spectrum = NDArray[np.complex128]
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-8  # Relative: a logarithm must keep half the digits of a float.
 # Rounding moves a double eigenvalue by the square root of the precision, perhaps off the axis.
 ON_THE_AXIS = 1e-6
 
 
 class NoLogarithmError(ModelError):
-    """K_Ts has no real principal logarithm. `eigenvalues` are its own, the largest first."""
+    """The discrete Koopman matrix K_Ts has no real principal logarithm.
+
+    Attributes:
+        reason: Why not, as a clause.
+        eigenvalues: Those of K_Ts, complex, the largest first.
+    """
 
     def __init__(self, reason: str, eigenvalues: Spectrum) -> None:
         self.reason, self.eigenvalues = reason, eigenvalues

@@ -18,7 +18,7 @@ from koopman_core.errors import SettingError
 from koopman_id.fitting.memory import check_fits_in_memory
 from koopman_id.theory.known_system import Expression, KnownSystem, Observables
 
-POINTS, POINTS_PER_FUNCTION = 8000, 4
+POINTS, POINTS_PER_FUNCTION = 8000, 4  # so many that no function fits a span by chance
 DEPENDENT = 1e-12  # a function with less than this of its own is a combination of earlier ones
 
 
@@ -32,6 +32,11 @@ class Realization:
     Attributes:
         kind: "linear" (H is zero), "bilinear" or "neither". For "neither" the matrices are no
             realization, only the nearest bilinear system in least squares.
+        function_names: Those of the N observables z.
+        A: Shape (N, N).
+        B: Shape (N, inputs).
+        H: Shape (inputs, N, N).
+        C: Shape (states, N).
         linear_residuals: By observable, of its derivative, outside span(z, u).
         bilinear_residuals: By observable, of its derivative, outside span(z, u, u_j z).
         state_residuals: By state, outside span(z).
@@ -84,12 +89,19 @@ def find_realization(
 
     Args:
         dynamics: F, a CasADi column (SX or MX) or a list of its entries.
-        state, inputs: The symbols x and u.
+        state: The symbols x, as a column or a list.
+        inputs: The symbols u, likewise.
         observables: A dictionary, which as in `fit` starts with the constant and the state; or
             expressions of x, taken as they are: a column, a list, or a mapping from names.
-        state_bounds, input_bounds: The sets X and U, as (lower, upper), each one number or one
-            for each entry.
+        state_bounds: The set X, as (lower, upper), each one number or one for each entry.
+        input_bounds: The set U, likewise.
         tolerance: A residual below this is rounding error.
+
+    Returns:
+        The kind, the matrices, and what keeps the system from being of a simpler kind.
+
+    Raises:
+        SettingError: The expressions do not fit together, or are not finite within the bounds.
     """
     if not 0 < tolerance < 1:
         raise SettingError(f"the tolerance must lie between 0 and 1, not {tolerance}")

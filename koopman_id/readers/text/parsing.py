@@ -13,8 +13,9 @@ from koopman_core.arrays import Array, Indices
 from koopman_core.errors import DataError
 from koopman_core.phrases import counted
 from koopman_core.spelling import spelled
+from koopman_id.data.numerals import number
 from koopman_id.readers.tables.table import Column, Table
-from koopman_id.readers.text.cells import is_value, number
+from koopman_id.readers.text.cells import is_value
 from koopman_id.readers.text.decoding import mended, open_text
 from koopman_id.readers.text.layout import COMMENT, Layout, find_layout, split
 

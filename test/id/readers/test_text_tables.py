@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from koopman_core.errors import DataError, SettingError
+from koopman_id.data.numerals import number
 from koopman_id.readers import read_data, read_table
 from koopman_id.readers.text import parsing
-from koopman_id.readers.text.cells import number
 from test.id.logs import assert_episodes, run, said
 
 Y, U = run(30)
