@@ -79,6 +79,7 @@ class Basis:
         result = np.empty((self.size, lifted.shape[1]))
         result[:functions] = lifted
         result[1 + self.embedding.angle_indices] = 0  # the number of turns affects nothing
+        result[1 + self.embedding.invariant_indices] = 0
         scaled = (inputs - spread.offset[:, None]) / spread.scale[:, None]
         if self.kind == "linear":
             result[functions:] = scaled
@@ -116,7 +117,8 @@ class Basis:
         """The realization whose increments are `coefficients @ regressors`."""
         n, m = len(self.embedding.output_names), len(self.embedding.input_names)
         size, spread = len(self.names), self.scaling.inputs
-        matrices = {k: np.zeros(shape) for k, shape in matrix_shapes(self.kind, n, m, size).items()}
+        shapes = matrix_shapes(self.kind, self.embedding, size)
+        matrices = {name: np.zeros(shape) for name, shape in shapes.items()}
         A, B, H, C = (matrices[name] for name in "ABHC")
         C[:, 0] = self.scaling.outputs.offset if self._normalize else 0
         C[:, 1 : n + 1] = np.diag(self.output_scale)

@@ -66,8 +66,8 @@ def _nonlinear_part(model: Model, rows: Rows, steps: Indices) -> Array:
     points, size = np.c_[rows.states(steps).T, rows.acting(steps).T], model.embedding.size
 
     def predict(at: Array) -> Array:
-        ones = np.ones(len(at), dtype=np.int64)
-        return roll_out_many(model.dynamics, at[:, :size].copy(), ones, at[:, size:].copy())
+        ones, free = np.ones(len(at), dtype=np.int64), np.zeros((len(at), 0, rows.outputs.shape[1]))
+        return roll_out_many(model.dynamics, at[:, :size].copy(), ones, at[:, size:].copy(), free)
 
     sample, nudges = points[:: 1 + len(points) // SLOPES], 1e-5 * (points.std(axis=0) + 1e-9)
     changes = [np.mean(predict(sample + d) - predict(sample - d), axis=0) for d in np.diag(nudges)]

@@ -17,9 +17,16 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class Embedding:
-    """x[k] = (y[k], ..., y[k - delays], v[k - 1], ..., v[k - input_delays]).
+    """x[k] = (y[k], ..., y[k - delays], v[k - 1], ..., v[k - input_delays], h[k]).
 
-    v[k] = u[k - lag] is the input that acts during step k. `angles` names the outputs that wrap.
+    v[k] = u[k - lag] is the input that acts during step k. The hidden states h are learned filters
+    of the past: they start at zero, and find their values while the model follows measurements.
+
+    Attributes:
+        angles: The outputs that wrap.
+        invariant: The outputs whose level the dynamics do not depend on, such as a rover's place.
+        hidden: The number of hidden states.
+        warm_up: The steps that they need to find their values.
     """
 
     output_names: tuple[str, ...]
@@ -28,14 +35,18 @@ class Embedding:
     input_delays: int = 0
     lag: int = 0
     angles: tuple[str, ...] = ()
+    invariant: tuple[str, ...] = ()
+    hidden: int = 0
+    warm_up: int = 0
 
     def __post_init__(self) -> None:
-        for name in ("delays", "input_delays", "lag"):
+        for name in ("delays", "input_delays", "lag", "hidden", "warm_up"):
             if getattr(self, name) < 0:
                 raise SettingError(f"{name} must be zero or more, not {getattr(self, name)}")
         if any(len(set(names)) < len(names) for names in (self.output_names, self.input_names)):
             raise SettingError("the outputs, and the inputs, must all have different names")
         indices_of(self.angles, self.output_names, "angle")
+        indices_of(self.invariant, self.output_names, "output")
 
     @property
     def output_size(self) -> int:
@@ -44,20 +55,33 @@ class Embedding:
 
     @property
     def size(self) -> int:
-        return self.output_size + len(self.input_names) * self.input_delays
+        return self.output_size + len(self.input_names) * self.input_delays + self.hidden
 
     @property
     def history(self) -> int:
         """How many rows must precede the first one that a prediction can start from."""
-        return max(self.delays, self.input_delays + self.lag)
+        return max(self.delays, self.input_delays + self.lag) + self.warm_up
 
     @property
     def angle_indices(self) -> Indices:
         return indices_of(self.angles, self.output_names, "angle")
 
+    @property
+    def invariant_indices(self) -> Indices:
+        return indices_of(self.invariant, self.output_names, "output")
+
+    @property
+    def computed(self) -> Indices:
+        """The entries of the state that the model computes: the outputs, then the hidden states."""
+        return np.r_[: len(self.output_names), self.size - self.hidden : self.size]
+
     def at_rest(self, outputs: Array, inputs: Array) -> Array:
-        """The state of a system that has always had these outputs and inputs."""
-        return np.r_[np.tile(outputs, self.delays + 1), np.tile(inputs, self.input_delays)]
+        """The state of a system that has always had these outputs and inputs.
+
+        Its hidden states are zero; `Model.at_rest` also finds those.
+        """
+        past = np.tile(outputs, self.delays + 1), np.tile(inputs, self.input_delays)
+        return np.concatenate([*past, np.zeros(self.hidden)])
 
 
 class Runs(NamedTuple):
@@ -86,7 +110,7 @@ class Runs(NamedTuple):
 class Rows:
     """A dataset's episodes end to end, angles unwrapped, read as states and acting inputs.
 
-    Results have one column per requested row.
+    Results have one column per requested row. Hidden states are zero.
     """
 
     def __init__(self, data: Dataset, embedding: Embedding) -> None:
@@ -115,7 +139,7 @@ class Rows:
     def states(self, rows: Indices) -> Array:
         outputs = [self.outputs[rows - back].T for back in range(self.embedding.delays + 1)]
         inputs = [self.acting(rows - back - 1) for back in range(self.embedding.input_delays)]
-        return np.vstack(outputs + inputs)
+        return np.vstack([*outputs, *inputs, np.zeros((self.embedding.hidden, len(rows)))])
 
     def acting(self, rows: Indices) -> Array:
         return self.inputs[rows - self.embedding.lag].T

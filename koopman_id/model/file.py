@@ -107,17 +107,22 @@ def _build(values: dict[str, Any]) -> Model:
         int(values["input_delays"]),
         int(values["lag"]),
         _names(values.get("angles", [])),
+        _names(values.get("invariant", [])),
+        int(values.get("hidden", 0)),
+        int(values.get("warm_up", 0)),
     )
+    units = decode(values.get("dictionary.units", ""), "<f8").astype(float)
     n, m = len(embedding.output_names), len(embedding.input_names)
     tape = Tape(
         embedding.size + m,
         decode(values["dictionary.constants"], "<f8").astype(float),
         decode(values["dictionary.operations"], "<i4").astype(np.int64).reshape(-1, 3),
         decode(values["dictionary.results"], "<i4").astype(np.int64),
+        units.reshape((2, -1, values["dictionary.unit_signals"]) if units.size else (2, 0, 0)),
     )
     matrices = {
         name: decode(values[f"matrices.{name}"], "<f8").astype(float).reshape(shape)
-        for name, shape in matrix_shapes(kind, n, m, len(tape.results)).items()
+        for name, shape in matrix_shapes(kind, embedding, len(tape.results)).items()
     }
     spreads = (_spread(values, group, m if group == "inputs" else n) for group in SCALING_FIELDS)
     return Model(

@@ -58,8 +58,14 @@ def model_text(
         "source": source,
         "dictionary.recipe": dictionary,
     }
-    if embedding.angles:  # rcl cannot tell the type of an empty list
-        values["angles"] = list(embedding.angles)
+    for name in ("angles", "invariant"):
+        if names := getattr(embedding, name):  # rcl cannot tell the type of an empty list
+            values[name] = list(names)
+    if embedding.hidden:
+        values |= {"hidden": int(embedding.hidden), "warm_up": int(embedding.warm_up)}
+    if tape.units.size:
+        values["dictionary.units"] = _encode(tape.units, "<f8")
+        values["dictionary.unit_signals"] = tape.units.shape[2]
     for group in SCALING_FIELDS:
         spread = getattr(scaling, group)
         values |= {f"scaling.{group}.{f}": getattr(spread, f).tolist() for f in SPREAD_FIELDS}
@@ -84,6 +90,7 @@ def checksum(values: dict[str, Any]) -> int:
     """Covers what only a fit can change. Names may be edited by hand."""
     covered = ["kind", "delays", "input_delays", *(f"matrices.{name}" for name in "ABHC")]
     covered += [f"dictionary.{part}" for part in ("constants", "operations", "results")]
+    covered += [name for name in ("hidden", "dictionary.units") if name in values]
     total = 0
     for number, name in enumerate(covered):
         for piece in (" " * (number > 0), *_pieces(str(values[name]))):

@@ -12,11 +12,12 @@ from koopman_core.files import PathLike, write_text
 from koopman_id.data.episodes import Dataset
 from koopman_id.model.embedding import Embedding, Rows, Runs
 from koopman_id.model.format import model_text
-from koopman_id.model.kernels.dynamics import Dynamics, roll_out_many
+from koopman_id.model.kernels.dynamics import Dynamics, follow, roll_out_many
 from koopman_id.model.kernels.tape import Tape
 from koopman_id.model.scaling import Scaling
 
 KINDS = ("linear", "bilinear", "nonlinear")
+SETTLING = 3  # times their warm-up, hidden states follow a system at rest; training goes this far
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +26,7 @@ class Model:
 
         linear      z+ = A z + B u                       y = C z
         bilinear    z+ = A z + B u + sum_j u_j H[j] z    y = C z
-        nonlinear   y+ = A lift(x, u)
+        nonlinear   (y+, h+) = A lift(x, u), where h are the hidden states, if it has any
 
     Attributes:
         sample_time: Seconds.
@@ -56,8 +57,10 @@ class Model:
     source: str = ""
 
     def __post_init__(self) -> None:
-        n, m, size = len(self.output_names), len(self.input_names), len(self.tape.results)
-        shapes = matrix_shapes(self.kind, n, m, size) | {"residual": (n,), "noise": (n,)}
+        n, size = len(self.output_names), len(self.tape.results)
+        if self.kind != "nonlinear" and (self.embedding.hidden or self.tape.units.size):
+            raise ModelError("only a nonlinear model can have hidden states or learned functions")
+        shapes = matrix_shapes(self.kind, self.embedding, size) | {"residual": (n,), "noise": (n,)}
         for name, shape in shapes.items():
             matrix = getattr(self, name)
             if matrix.shape != shape or not np.isfinite(matrix).all():
@@ -97,7 +100,10 @@ class Model:
     def describe(self) -> str:
         """The model's structure in one line."""
         past = {"delays": self.embedding.delays, "input delays": self.embedding.input_delays}
-        parts = [f"{name} {value}" for name, value in (past | {"lag": self.lag}).items() if value]
+        past |= {"hidden states": self.embedding.hidden, "lag": self.lag}
+        parts = [f"{name} {value}" for name, value in past.items() if value]
+        if self.embedding.invariant:
+            parts.append(f"the same at any {' or '.join(self.embedding.invariant)}")
         return ", ".join([self.kind, self.dictionary, *parts, f"{self.size} functions"])
 
     def lift(self, state: ArrayLike, inputs: ArrayLike | None = None) -> Array:
@@ -138,14 +144,28 @@ class Model:
             held[:padding] = as_rows(earlier_input, m, "inputs")[-1]
         rows = Rows(Dataset.from_arrays(known, held, self.sample_time), self.embedding)
         run = Runs(np.array([padding + len(y) - 1]), np.array([len(u) + 1 - len(y)]))
-        return np.vstack([y, self.free_runs(rows, run)])
+        return np.vstack([y, self.free_runs(rows, run, self.embedding.hidden and len(y) - 1)])
 
-    def free_runs(self, rows: Rows, runs: Runs) -> Array:
+    def at_rest(self, outputs: Array, inputs: Array) -> Array:
+        """The state of a system that has long had these outputs and inputs."""
+        dynamics, steps = self.dynamics, SETTLING * self.embedding.warm_up
+        states = np.tile(self.embedding.at_rest(outputs, inputs), (steps + 1, 1))
+        if steps:
+            u, y = (np.tile(values, (steps, 1)).astype(float) for values in (inputs, outputs))
+            follow(dynamics, u, y, states, dynamics.blank[None].copy(), np.empty_like(y))
+        return states[-1]
+
+    def free_runs(self, rows: Rows, runs: Runs, longer_warm_up: int = 0) -> Array:
         """The outputs at `runs.predicted_rows`, using no measurement after each run's start."""
-        states = np.ascontiguousarray(rows.states(runs.starts).T)
-        inputs = np.ascontiguousarray(rows.acting(runs.predicted_rows - 1).T)
+        warm_up = self.embedding.warm_up + longer_warm_up
+        whole = Runs(runs.starts - warm_up, runs.lengths + warm_up)
+        states = np.ascontiguousarray(rows.states(whole.starts).T)
+        steps = whole.predicted_rows
+        inputs = np.ascontiguousarray(rows.acting(steps - 1).T)
         if self.relift:
-            outputs = roll_out_many(self.dynamics, states, runs.lengths, inputs)
+            measured = rows.outputs[whole.starts[:, None] + np.arange(1, warm_up + 1)]
+            outputs = roll_out_many(self.dynamics, states, whole.lengths, inputs, measured)
+            outputs = outputs[steps > np.repeat(runs.starts, whole.lengths)]
         else:
             per_run = np.split(inputs, np.cumsum(runs.lengths)[:-1])
             outputs = np.vstack(list(map(self._run_lifted, self.lift(states), per_run)))
@@ -170,8 +190,9 @@ class Model:
         """The model as the compiled roll-out takes it."""
         weights = self.transition if self.kind == "nonlinear" else self.C @ self.transition
         tape, split = self.tape, self.embedding.output_size
+        weights, hidden = np.array(weights, order="C"), self.embedding.hidden
         return Dynamics(
-            tape.operations, tape.results, tape.new_slots(), np.array(weights, order="C"), split
+            tape.operations, tape.results, tape.new_slots(), weights, split, tape.units, hidden
         )
 
     @cached_property
@@ -193,10 +214,12 @@ def basis_size(kind: str, functions: int, inputs: int) -> int:
     return {"linear": functions + inputs, "bilinear": functions * (inputs + 1)}.get(kind, functions)
 
 
-def matrix_shapes(kind: str, outputs: int, inputs: int, size: int) -> dict[str, tuple[int, ...]]:
+def matrix_shapes(kind: str, embedding: Embedding, size: int) -> dict[str, tuple[int, ...]]:
     """The shape of each matrix over `size` observables. Those that a kind lacks are empty."""
+    outputs, inputs = len(embedding.output_names), len(embedding.input_names)
     if kind == "nonlinear":
-        return {"A": (outputs, size), "B": (0, inputs), "H": (0, size, size), "C": (outputs, size)}
+        rows = outputs + embedding.hidden
+        return {"A": (rows, size), "B": (0, inputs), "H": (0, size, size), "C": (outputs, size)}
     bilinear = inputs if kind == "bilinear" else 0
     return {
         "A": (size, size),

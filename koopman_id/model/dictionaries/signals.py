@@ -63,18 +63,21 @@ class Signals:
             past += self._add(
                 f"{{}}[-{back + 1}]", embedding.input_names, x[start : start + m], inputs
             )
+        names = [f"h{i + 1}" for i in range(embedding.hidden)]
+        hidden = self._add("{}", names, x[embedding.size - len(names) : embedding.size], None)
         acting = self._add("{}", embedding.input_names, x[-m:], inputs) if with_inputs else []
 
         # Inputs cannot run away, and a clipped one would seem to a controller to have no effect.
         for factor in [*past[n * embedding.delays :], *acting]:
             self._ranges.pop(factor, None)
 
-        self.linear: list[int] = present + past + acting
-        # An angle that wraps can only matter through its sine and cosine.
-        self._periodic = {
+        self.linear: list[int] = present + past + hidden + acting
+        # An angle that wraps can only matter through its sine and cosine, and an invariant
+        # output not at all.
+        self._stand_ins = {
             i: [self.harmonic(embedding.output_names[i], wave, 1) for wave in ("sin", "cos")]
             for i in embedding.angle_indices.tolist()
-        }
+        } | {i: [] for i in embedding.invariant_indices.tolist()}
         self._default = present + acting
         self._groups = {
             "outputs": present,
@@ -82,7 +85,7 @@ class Signals:
             "velocities": past[: n * min(embedding.delays, 1)],
             "past_inputs": past[n * embedding.delays :],
             "past": past,
-            "state": present + past,
+            "state": present + past + hidden,
         }
 
     def __getitem__(self, name: str) -> casadi.SX:
@@ -100,7 +103,7 @@ class Signals:
             names = [selection] if isinstance(selection, str) else selection
             chosen = [number for name in names for number in self._resolve(name)]
         return list(
-            dict.fromkeys(f for number in chosen for f in self._periodic.get(number, [number]))
+            dict.fromkeys(f for number in chosen for f in self._stand_ins.get(number, [number]))
         )
 
     def factor(self, name: str, expression: casadi.SX) -> int:

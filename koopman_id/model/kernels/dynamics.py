@@ -1,7 +1,8 @@
 """Any realization as a state-space system x+ = f(x, u), compiled, with exact Jacobians.
 
 The outputs advance by y+ = sum_j v_j W_j psi(x, u) with v = (1, u); a nonlinear model has W_0
-alone. The rest of the state is the past, which shifts.
+alone. Hidden states come last in x, and advance by further rows of W. The rest of the state is the
+past, which shifts.
 """
 
 from typing import NamedTuple
@@ -12,19 +13,20 @@ from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
 from koopman_id.model.kernels.operations import MUL, partials
 from koopman_id.model.kernels.tape import run_one
+from koopman_id.model.kernels.units import REORDER, pull_back_units, run_units
 
-# Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning.
-REORDER = {"reassoc", "contract", "nsz"}
+__all__ = ["REORDER", "Dynamics", "follow", "linearize", "roll_out", "roll_out_many"]
 
 
 class Dynamics(NamedTuple):
     """What the compiled loops need of a model.
 
     Attributes:
-        operations, results: The dictionary's tape.
+        operations, results, units: The dictionary's tape.
         blank: Its slots, with the constants filled in.
-        weights: W, shape (1 or inputs + 1, outputs, functions).
+        weights: W, shape (1 or inputs + 1, outputs + hidden, functions).
         output_size: The length of the part of the state that holds outputs.
+        hidden: The number of hidden states.
     """
 
     operations: Indices
@@ -32,6 +34,15 @@ class Dynamics(NamedTuple):
     blank: Array
     weights: Array
     output_size: int
+    units: Array
+    hidden: int
+
+    def weights_by_slot(self) -> Array:
+        """The weights as `linearize` takes them."""
+        rows = self.weights.reshape(-1, len(self.results))
+        by_slot = np.zeros((len(self.blank), len(rows)))
+        np.add.at(by_slot, self.results, rows.T)
+        return by_slot
 
 
 @compiled(error_model="numpy", fastmath=REORDER)
@@ -40,8 +51,9 @@ def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slo
 
     Step k leaves the dictionary's slots in `slots[k]`, or in `slots[0]` if that is the only row.
     """
-    blocks, outputs, functions = dynamics.weights.shape
+    blocks, rows, functions = dynamics.weights.shape
     size, count, split = states.shape[1], inputs.shape[1], dynamics.output_size
+    outputs, first_hidden = rows - dynamics.hidden, size - dynamics.hidden
     lifted = np.empty(functions)
     for k in range(len(inputs)):
         work = slots[min(k, len(slots) - 1)]
@@ -50,34 +62,59 @@ def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slo
         for j in range(count):
             work[size + j] = inputs[k, j]
         run_one(dynamics.operations, work)
+        run_units(dynamics.units, dynamics.results, work, lifted)
         for f in range(functions):
             lifted[f] = work[np.uint64(dynamics.results[f])]
-        for i in range(outputs):
-            total = drift[i]
+        for i in range(rows):
+            total = drift[i] if i < outputs else 0.0
             for block in range(blocks):
                 gain = _dot(dynamics.weights, block, i, lifted)
                 total += gain * inputs[k, block - 1] if block else gain
-            states[k + 1, i] = total
+            states[k + 1, i if i < outputs else size - rows + i] = total
         for i in range(outputs, split):
             states[k + 1, i] = states[k, i - outputs]
-        for i in range(split, size):
+        for i in range(split, first_hidden):
             states[k + 1, i] = inputs[k, i - split] if i < split + count else states[k, i - count]
 
 
+@compiled()
+def follow(
+    dynamics: Dynamics, inputs: Array, measured: Array, states: Array, slots: Array, outputs: Array
+) -> None:
+    """A roll-out whose first steps each end at their row of `measured`, and whose rest runs free.
+
+    That is how hidden states find their values. `outputs` gets what each step predicted.
+    """
+    no_drift, known = np.zeros(outputs.shape[1]), len(measured)
+    for k in range(known):
+        roll_out(dynamics, inputs[k : k + 1], no_drift, states[k:], slots[min(k, len(slots) - 1) :])
+        for i in range(len(no_drift)):
+            outputs[k, i], states[k + 1, i] = states[k + 1, i], measured[k, i]
+    roll_out(
+        dynamics, inputs[known:], no_drift, states[known:], slots[min(known, len(slots) - 1) :]
+    )
+    for k in range(known, len(inputs)):
+        for i in range(len(no_drift)):
+            outputs[k, i] = states[k + 1, i]
+
+
 @compiled(nogil=True)
-def roll_out_many(dynamics: Dynamics, starts: Array, lengths: Indices, inputs: Array) -> Array:
-    """The outputs of one run from each row of `starts`. Runs lie end to end, as their inputs do."""
-    count = dynamics.weights.shape[1]
-    outputs, states = np.empty((len(inputs), count)), np.empty((lengths.max() + 1, starts.shape[1]))
-    slots, no_drift, done = dynamics.blank.copy().reshape(1, -1), np.zeros(count), 0
+def roll_out_many(
+    dynamics: Dynamics, starts: Array, lengths: Indices, inputs: Array, measured: Array
+) -> Array:
+    """The outputs of one run from each row of `starts`. Runs lie end to end, as their inputs do.
+
+    Each run first follows its part of `measured`, whose shape is (runs, steps, outputs).
+    """
+    outputs = np.empty((len(inputs), measured.shape[2]))
+    states = np.empty((lengths.max() + 1, starts.shape[1]))
+    slots, done = dynamics.blank.copy().reshape(1, -1), 0
     for run, length in enumerate(lengths):
         for i in range(starts.shape[1]):
             states[0, i] = starts[run, i]
-        roll_out(dynamics, inputs[done : done + length], no_drift, states, slots)
-        for k in range(length):
-            for i in range(count):
-                outputs[done + k, i] = states[k + 1, i]
-        done += length
+        end = done + length
+        follow(dynamics, inputs[done:end], measured[run], states, slots, outputs[done:end])
+        done = end
     return outputs
 
 
@@ -87,8 +124,9 @@ def linearize(
 ) -> None:
     """Write d y+ / d (x, u) at each step of a roll-out into `jacobians` (steps, outputs, x + u).
 
-    One reverse sweep over the tape serves all steps and outputs, each pair in a lane of its own.
-    `by_slot` is the weights laid out as (slots, blocks * outputs).
+    Hidden states count as further outputs. One reverse sweep over the tape serves all steps and
+    outputs, each pair in a lane of its own. `by_slot` is the weights laid out as
+    (slots, blocks * outputs).
     """
     blocks, outputs, functions = dynamics.weights.shape
     steps, variables = len(inputs), jacobians.shape[2]
@@ -98,6 +136,8 @@ def linearize(
             for i in range(outputs):
                 mixes[block * outputs + i, k * outputs + i] = inputs[k, block - 1] if block else 1.0
     adjoints = np.dot(by_slot, mixes)
+    if dynamics.units.size and steps:
+        pull_back_units(dynamics.units, dynamics.results, slots[:steps], adjoints)
     _sweep_back(dynamics.operations, slots, outputs, adjoints)
 
     lifted = np.empty(functions)

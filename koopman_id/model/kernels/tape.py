@@ -4,7 +4,7 @@ Every dictionary, a user's own included, is traced into this one form. It goes i
 as plain numbers, and one set of compiled loops evaluates and differentiates them all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +13,7 @@ from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
 from koopman_core.errors import ModelError, SettingError
 from koopman_id.model.kernels.operations import MUL, NAMES, apply, partials
+from koopman_id.model.kernels.units import SLOTS_PER_UNIT
 
 if TYPE_CHECKING:
     import casadi
@@ -26,21 +27,29 @@ class Tape:
         variables: How many there are.
         operations: Rows of (code, slot of the first operand, slot of the second).
         results: The slot of each function.
+        units: The weights a and b of the learned functions, which are the last ones; shape
+            (2, units, signals). Their slots are the last among the constants. See `units.py`.
     """
 
     variables: int
     constants: Array
     operations: Indices
     results: Indices
+    units: Array = field(default_factory=lambda: np.zeros((2, 0, 0)))
 
     def __post_init__(self) -> None:
         # The compiled loops do not check their indices, so a damaged file must stop here.
         codes, operands = self.operations[:, 0], self.operations[:, 1:]
         own_slots = np.arange(self.slots - len(codes), self.slots)[:, None]
+        _, count, width = self.units.shape
         if not (
             np.all((codes >= 0) & (codes < len(NAMES)))
             and np.all((operands >= 0) & (operands < own_slots))
             and np.all((self.results >= 0) & (self.results < self.slots))
+            and width + count <= len(self.results)
+            and SLOTS_PER_UNIT * count <= len(self.constants)
+            and np.array_equal(self.results[len(self.results) - count :], self._unit_slots(count))
+            and np.isfinite(self.units).all()
         ):
             raise ModelError("the dictionary refers to operations that do not exist")
 
@@ -80,6 +89,19 @@ class Tape:
         table = np.array(operations, dtype=np.int64).reshape(-1, 3)
         return cls(count, np.array(constants, dtype=float), table, results)._in_layers()
 
+    def with_units(self, units: Array) -> "Tape":
+        """This tape, which has no units yet, with these as further functions."""
+        first, room = self.slots - len(self.operations), SLOTS_PER_UNIT * units.shape[1]
+        operations = self.operations.copy()
+        operations[:, 1:] += room * (operations[:, 1:] >= first)
+        results = self.results + room * (self.results >= first)
+        results = np.r_[results, np.arange(first, first + room, SLOTS_PER_UNIT)]
+        constants = np.r_[self.constants, np.zeros(room)]
+        return Tape(self.variables, constants, operations, results, np.ascontiguousarray(units))
+
+    def _unit_slots(self, count: int) -> Indices:
+        return self.slots - len(self.operations) - SLOTS_PER_UNIT * np.arange(count, 0, -1)
+
     def _in_layers(self) -> "Tape":
         """The same, ordered so that neighbours do not wait for each other's results."""
         first = self.slots - len(self.operations)
@@ -104,7 +126,12 @@ class Tape:
                 slots.append(casadi.SX.binary(kinds[code], slots[a], slots[b]))
             else:
                 slots.append(casadi.SX.unary(kinds[code], slots[a]))
-        return casadi.vertcat(*(slots[slot] for slot in self.results))
+        _, count, width = self.units.shape
+        fixed = casadi.vertcat(*(slots[slot] for slot in self.results[: len(self.results) - count]))
+        if not count:
+            return fixed
+        opening, gain = (casadi.sparsify(casadi.DM(w)) @ fixed[:width] for w in self.units)
+        return casadi.vertcat(fixed, casadi.tanh(opening) * gain)
 
     def __call__(self, points: Array) -> Array:
         """The functions at each column of `points` (variables, count); shape (functions, count)."""
@@ -112,6 +139,9 @@ class Tape:
         slots[: self.variables] = points
         slots[self.variables : self.variables + len(self.constants)] = self.constants[:, None]
         _run_many(self.operations, slots)
+        _, count, width = self.units.shape
+        opening, gain = self.units @ slots[self.results[:width]]
+        slots[self._unit_slots(count)] = np.tanh(opening) * gain
         return slots[self.results]
 
     def new_slots(self) -> Array:
