@@ -7,6 +7,12 @@ find_package(builtin_interfaces REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
+execute_process(COMMAND python3 "${CMAKE_CURRENT_SOURCE_DIR}/koopman_app/programs/ros_release.py"
+  OUTPUT_VARIABLE too_old)
+if(too_old)
+  message(WARNING "${too_old}")
+endif()
+
 file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
 # CMake refuses to export an include path inside the source tree, as NumPy's is in a .venv there.
@@ -25,26 +31,15 @@ foreach(package koopman_id koopman_mpc arm_sim)
   ament_index_register_resource(packages PACKAGE_NAME ${package})
 endforeach()
 
-# Ctrl-C while Python itself starts up prints a traceback, so hold the signal back where env can.
-execute_process(COMMAND env -S "--block-signal=INT true" RESULT_VARIABLE cannot_block ERROR_QUIET)
-if(cannot_block)
-  set(interpreter "python3")
-else()
-  set(interpreter "-S --block-signal=INT python3")
-endif()
-
-# Make `ros2 run PACKAGE NAME` call the main() of MODULE.
-function(add_program package name module)
-  set(program "${CMAKE_CURRENT_BINARY_DIR}/programs/${package}/${name}")
-  configure_file(cmake/program.py.in "${program}" @ONLY)
-  install(PROGRAMS "${program}" DESTINATION lib/${package})
-endfunction()
-
+include(cmake/programs.cmake)
+compile_kernels()
+add_executable_module(bin koopman koopman_app.programs.command)
+add_program(koopman_control plan koopman_app.programs.planning)
 add_program(arm_sim exciter koopman_id.nodes.exciter)
 add_program(arm_sim simulator arm_sim.nodes.simulator)
 add_program(koopman_id bag_player koopman_id.nodes.bag_player)
 add_program(koopman_id bag_recorder koopman_id.nodes.bag_recorder)
-add_program(koopman_id fit koopman_app.ros2_fit)
+add_program(koopman_id fit koopman_app.programs.command)
 add_program(koopman_id identifier koopman_id.nodes.identifier)
 add_program(koopman_id recorder koopman_id.nodes.recorder)
 add_program(koopman_mpc controller koopman_mpc.nodes.controller)
@@ -53,9 +48,8 @@ add_program(koopman_mpc visualizer koopman_mpc.nodes.visualizer)
 
 if(BUILD_TESTING)
   set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/pytest.xunit.xml")
-  # The python3 on the PATH, as for the programs: it is the one that sees what pip installed.
   ament_add_test(pytest
-    COMMAND python3 -m pytest -p no:cacheprovider "--junit-xml=${results}"
+    COMMAND "${python}" -m pytest -p no:cacheprovider "--junit-xml=${results}"
     RESULT_FILE "${results}"
     WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}"
     TIMEOUT 3600)

@@ -1,8 +1,8 @@
 """The simulated arm follows a reference. See the arguments with --show-args."""
 
 from koopman_app.nodes.launching import describe
-from koopman_app.plans.arm_tracking import ArmTracking
+from koopman_app.plans.arguments import ArmTrackingArguments
 
 
 def generate_launch_description():
-    return describe(ArmTracking)
+    return describe(ArmTrackingArguments)

@@ -1,8 +1,8 @@
 """Excite, record, fit and control your own robot. See the arguments with --show-args."""
 
 from koopman_app.nodes.launching import describe
-from koopman_app.plans.robot import Robot
+from koopman_app.plans.arguments import RobotArguments
 
 
 def generate_launch_description():
-    return describe(Robot)
+    return describe(RobotArguments)

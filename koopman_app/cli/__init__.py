@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from koopman_app import __version__
 from koopman_core.errors import KoopmanError
 from koopman_core.spelling import as_flag, spelling
 
@@ -48,6 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(prog="koopman", description="From a robot's log to a model and a controller.")
+    parser.add_argument("--version", action="version", version=f"koopman {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         # Abbreviated flags would stop working whenever a later release added a similar one.

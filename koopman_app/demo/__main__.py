@@ -14,7 +14,8 @@ import numpy as np
 from arm_sim.plants import PLANTS
 from koopman_app.cli.output import say
 from koopman_app.demo.job import CONTROLLERS, Job, Outcome
-from koopman_app.plans.arm_tracking import KINDS
+from koopman_app.plans.arguments import KINDS
+from koopman_app.programs.ros_release import too_old
 from koopman_app.report import save_paths
 from koopman_core.errors import KoopmanError
 from koopman_mpc import block_m
@@ -60,12 +61,12 @@ def _demonstrate(args: Namespace) -> None:
 
 
 def _choose_job(no_ros: bool) -> type[Job]:
-    if not no_ros and find_spec("rclpy") and find_spec("koopman_control"):
+    if not no_ros and not too_old() and find_spec("rclpy") and find_spec("koopman_control"):
         from koopman_app.nodes.demo_job import RosJob
 
         say("running ROS 2 nodes in lockstep, on a domain of their own and on loopback only")
         return RosJob
-    say(f"{'' if no_ros else 'there is no ROS 2 here: '}running the job without ROS")
+    say(f"{'' if no_ros else 'the nodes are not built: '}running the job without ROS")
     return Job
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from arm_sim import Arm, collect, get_plant
 from koopman_app.cli.output import progress_bar
-from koopman_app.plans.arm_tracking import KINDS
+from koopman_app.plans.arguments import KINDS
 from koopman_app.tracking import arm_problem, track
 from koopman_core.arrays import Array
 from koopman_id import fit, load_model, read_data, write_data

@@ -15,7 +15,8 @@ from std_msgs.msg import Float64MultiArray
 
 from koopman_app.cli.output import progress_bar
 from koopman_app.demo.job import CONTROLLERS, Job, Outcome
-from koopman_app.plans.arm_tracking import KINDS, ArmTracking
+from koopman_app.plans.arguments import KINDS
+from koopman_app.plans.arm_tracking import ArmTracking
 from koopman_app.plans.domain import private_domain
 from koopman_app.plans.identification import Identification
 from koopman_app.plans.plan import Stage

@@ -19,27 +19,25 @@ from launch.logging import launch_config
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 
-from koopman_app.plans.plan import Stage, parse_arguments
+from koopman_app.plans.arguments import as_word, parse_arguments
+from koopman_app.plans.plan import Stage
 from koopman_app.plans.program import Program
+from koopman_app.programs.planning import request_plan
 from koopman_core.errors import KoopmanError
 from koopman_core.settings import Setting, declared
 
 
 def describe(arguments: type) -> LaunchDescription:
-    """For a group of settings whose method `plan(folder)` gives a `Plan`."""
+    """The launch that takes one of the groups of `koopman_app.plans.arguments`."""
     declarations = [
-        DeclareLaunchArgument(name, default_value=_as_text(s.default), description=_meaning(s))
+        DeclareLaunchArgument(name, default_value=as_word(s.default), description=_meaning(s))
         for name, s in declared(arguments).items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=_begin, args=[arguments])])
 
 
-def _as_text(default: object) -> str:
-    return str(default).lower() if isinstance(default, bool) else str(default)
-
-
 def _meaning(setting: Setting) -> str:
-    choices = f" One of: {', '.join(setting.choices)}." if setting.choices else ""
+    choices = f" Choices: {', '.join(setting.choices)}." if setting.choices else ""
     return setting.description + choices
 
 
@@ -47,8 +45,11 @@ def _begin(context: LaunchContext, arguments: type) -> list[Any]:
     signals = _hear_signals()
     given = context.launch_configurations
     folder = Path(tempfile.mkdtemp(prefix="koopman-", dir=launch_config.log_dir))
-    parsed: Any = parse_arguments(arguments, given)
-    plan = parsed.plan(folder)
+    try:
+        plan = request_plan(parse_arguments(arguments, given), folder)
+    except KoopmanError:
+        if not signals:  # Otherwise it was Ctrl-C that ended the planning.
+            raise
     if signals:
         return []
     known = list(declared(arguments))

@@ -1,55 +1,32 @@
 """arm_tracking.launch.py: the simulated arm follows a reference."""
 
-import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from arm_sim.arm import Arm
-from arm_sim.plants import PLANTS, Plant, get_plant
+from arm_sim.plants import Plant, get_plant
 from koopman_app.cli.output import check_outputs
-from koopman_app.plans.bags import bag_argument, with_bag
+from koopman_app.plans.arguments import KINDS, ArmTrackingArguments
+from koopman_app.plans.bags import with_bag
 from koopman_app.plans.identification import ARM_TOPICS, Identification
 from koopman_app.plans.plan import Plan
 from koopman_app.plans.program import Program
 from koopman_app.plans.viewer import viewer
 from koopman_app.tracking import arm_problem, name_after
 from koopman_core.errors import ModelError
-from koopman_core.settings import Settings, declared, parameter
+from koopman_core.settings import declared
 from koopman_id.data.episodes import indices_of
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.file import load_model
 from koopman_id.model.realization import Model
 from koopman_mpc import Problem, load_reference
-from koopman_mpc.planners import PLANNERS, choose_method
+from koopman_mpc.planners import choose_method
 from koopman_mpc.problem import read_settings
 
-# The realization to fit for each controller.
-KINDS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear", "rti": "bilinear"}
 
-
-@dataclass(frozen=True)
-class ArmTracking(Settings):
-    """The launch arguments."""
-
-    controller: str = parameter(
-        "", "Empty is the default for the model, and rti without a model.", choices=("", *PLANNERS)
-    )
-    plant: str = parameter("arm", "The arm's input: torque, or a set point.", choices=(*PLANTS,))
-    model: str = parameter("", "A model file. Empty records the arm and fits one first.")
-    snapshots: int = parameter(
-        12000, "How many transitions to record if there is no model.", range=(1, math.inf)
-    )
-    reference: str = parameter("block_m", "block_m, or a CSV file.")
-    config: str = parameter("", "A YAML file with the controller's settings.")
-    log: str = parameter("", "A CSV file to write the run to.")
-    exit_when_done: bool = parameter(False, "End with the reference instead of holding its end.")
-    lockstep: bool = parameter(False, "One simulator step per command, as fast as they come.")
-    rviz: str = parameter(
-        "auto", "auto is true where there is a display.", choices=("auto", "true", "false")
-    )
-    namespace: str = parameter("", "For all nodes and topics.")
-    bag: str = bag_argument()
+class ArmTracking(ArmTrackingArguments):
+    """Simulate, control and show the arm, after recording and fitting it if there is no model."""
 
     def plan(self, folder: Path) -> Plan:
         """Checks every argument first. A model that has to be fitted goes into `folder`."""

@@ -8,17 +8,11 @@ from typing import Any
 from koopman_app.plans.plan import Plan, Stage
 from koopman_app.plans.program import Program
 from koopman_core.errors import SettingError
-from koopman_core.settings import parameter
 from koopman_id.recording.bags.writer import check_unused
 
 RECORDER_KEY = "koopman_recorder"  # In a bag's custom data: how the live recorder sampled, as JSON.
 SAMPLING = ("measurement", "outputs", "inputs", "sample_time", "command_timeout")
 _COMMANDERS = ("exciter", "controller")
-
-
-def bag_argument() -> Any:
-    """The dataclass field."""
-    return parameter("", "A new folder to record the run in, as a rosbag2.")
 
 
 def with_bag(plan: Plan, bag: str, recorder: Mapping[str, Any]) -> Plan:

@@ -1,11 +1,9 @@
 """A whole launch as plain data, and the arguments that shape it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from koopman_app.plans.program import Program
 from koopman_core.errors import SettingError
-from koopman_core.settings import Group, declared
 
 Stage = tuple[Program, ...]
 
@@ -44,9 +42,3 @@ class Plan:
             for stage in self.stages
         )
         return replace(self, stages=stages)
-
-
-def parse_arguments(arguments: type[Group], given: Mapping[str, str]) -> Group:
-    """A group of settings from the words of a command line; other words are ignored."""
-    settings = declared(arguments).values()
-    return arguments(**{s.name: s.parse(given[s.name]) for s in settings if s.name in given})

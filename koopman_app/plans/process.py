@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from koopman_app.plans.program import Program
-from koopman_core.errors import KoopmanError
 
 
 class Process:
@@ -24,12 +23,7 @@ class Process:
     @classmethod
     def of(cls, program: Program, scratch: Path) -> "Process":
         """Start a ROS program, with its parameters and log in a new folder under `scratch`."""
-        executable = program.locate()
-        if executable is None:
-            raise KoopmanError(
-                f"{program.package} {program.executable} is not installed; "
-                "run `make build` and source scripts/env.sh, or source your workspace"
-            )
+        executable = program.require()
         folder = Path(tempfile.mkdtemp(prefix=f"{program.label}-", dir=scratch))
         ros_arguments = program.ros_arguments(folder / "parameters.yaml")
         command = [str(executable), *program.arguments, "--ros-args", *ros_arguments]

@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from koopman_core.errors import KoopmanError
 from koopman_core.files import write_text
 
 
@@ -42,6 +43,15 @@ class Program:
     def locate(self) -> Path | None:
         """The executable that `ros2 run` would start, if it is installed."""
         return _installed(Path("lib", self.package, self.executable))
+
+    def require(self) -> Path:
+        """Like `locate`, but raises `KoopmanError` if it is not installed."""
+        if executable := self.locate():
+            return executable
+        raise KoopmanError(
+            f"{self.package} {self.executable} is not installed; "
+            "run `make build` and source scripts/env.sh, or build and source your workspace"
+        )
 
     def ros_arguments(self, parameter_file: Path) -> list[str]:
         """What follows `--ros-args`. The parameters are written to `parameter_file`."""

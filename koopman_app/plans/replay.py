@@ -1,13 +1,13 @@
 """replay.launch.py: a bag is played to rviz and the recorder."""
 
 import json
-import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from koopman_app.cli.output import check_outputs
+from koopman_app.plans.arguments import ReplayArguments
 from koopman_app.plans.bags import RECORDER_KEY, SAMPLING
 from koopman_app.plans.identification import ARM_TOPICS
 from koopman_app.plans.plan import Plan
@@ -15,7 +15,6 @@ from koopman_app.plans.program import Program
 from koopman_app.plans.viewer import viewer
 from koopman_core.errors import SettingError
 from koopman_core.phrases import blaming
-from koopman_core.settings import Settings, parameter
 from koopman_id.readers.bags import Bag, open_bag
 from koopman_id.recording.bags.metadata import read_custom_data
 from koopman_id.recording.bags.playback import NAMESPACE, find_topic, played_topics
@@ -23,18 +22,8 @@ from koopman_id.recording.bags.playback import NAMESPACE, find_topic, played_top
 _UNKNOWN_SAMPLING = "the bag has no snapshots; the recorder takes its default names and sample time"
 
 
-@dataclass(frozen=True)
-class Replay(Settings):
-    """The launch arguments."""
-
-    bag: str = parameter("", "The bag to play.")
-    rate: float = parameter(1.0, "Simulated seconds per second.", range=(1e-3, math.inf))
-    data: str = parameter("replay.csv", "The recorder's data file; replay-2.csv if that exists.")
-    exit_when_done: bool = parameter(True, "End with the bag instead of keeping rviz open.")
-    rviz: str = parameter(
-        "auto", "auto is true where there is a display.", choices=("auto", "true", "false")
-    )
-    namespace: str = parameter("", "The topics are under NAMESPACE/replay.")
+class Replay(ReplayArguments):
+    """Play a bag to rviz and the recorder."""
 
     def plan(self, folder: Path) -> Plan:
         """The recorder samples as it did live, and the robot is the one that the bag describes."""

@@ -8,6 +8,9 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
+from koopman_app.cli import main
 from test import ROOT
 
 PACKAGES = ("koopman_id", "koopman_mpc", "arm_sim", "koopman_app")
@@ -48,6 +51,9 @@ def test_the_wheel_holds_every_file_and_works_without_ros(tmp_path):
     assert json.loads(tracking)["mean_error"] < 0.3
 
 
-def test_the_ros_package_and_the_distribution_have_one_version():
+def test_the_ros_package_and_the_distribution_have_one_version(capsys):
     [ros] = re.findall(r"<version>(.*)</version>", (ROOT / "package.xml").read_text())
     assert f'\nversion = "{ros}"\n' in (ROOT / "pyproject.toml").read_text()
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"koopman {ros}\n"

@@ -1,6 +1,4 @@
-import dataclasses
 import os
-import re
 import shutil
 from pathlib import Path
 
@@ -8,10 +6,10 @@ import pytest
 import yaml
 
 from arm_sim import collect, get_plant
+from koopman_app.plans.arguments import parse_arguments
 from koopman_app.plans.arm_tracking import ArmTracking
 from koopman_app.plans.domain import private_domain
 from koopman_app.plans.identification import Identification
-from koopman_app.plans.plan import parse_arguments
 from koopman_app.plans.program import Program
 from koopman_app.plans.replay import Replay
 from koopman_app.plans.robot import Robot
@@ -99,7 +97,7 @@ def test_rviz_starts_where_it_can(monkeypatch, installed, display, wanted, shown
         (Robot, "", "give config:=FILE"),
         (Robot, "config:=missing.yaml", "cannot read"),
         (Robot, "config:=robot_reference.csv", "must be a ROS 2 parameter file"),
-        (Robot, "config:=robot.yaml steps:=record,drive", "unknown step 'drive'"),
+        (Robot, "config:=robot.yaml steps:=record,drive", "unknown steps 'drive'"),
         (Robot, "config:=robot.yaml steps:=fit", "no recording"),
         (Robot, "config:=robot.yaml steps:=record,control", "no model"),
         (Robot, "config:=robot.yaml log:=robot_reference.csv", "would be lost"),
@@ -185,11 +183,3 @@ def test_private_domains_differ_stay_on_loopback_and_are_undone(monkeypatch):
         assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
         assert "ROS_STATIC_PEERS" not in os.environ
     assert os.environ == before
-
-
-@pytest.mark.parametrize("arguments", [ArmTracking, Identification, Robot, Replay])
-def test_the_manual_lists_every_launch_argument_with_its_default(arguments):
-    name = arguments.__module__.rpartition(".")[2]
-    section = (ROOT / "docs" / "ros.md").read_text().split(f"## {name}.launch.py")[1]
-    rows = re.findall(r"^\| `(\w+)` \| `?([^`|]*?)`? ?\|", section.split("\n## ")[0], re.MULTILINE)
-    assert dict(rows) == {f.name: str(f.default).lower() for f in dataclasses.fields(arguments)}

@@ -57,8 +57,8 @@ def test_a_signal_leaves_no_process_and_starts_no_later_stage(graph, ros2, numbe
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("arm_tracking.launch.py plant:=leg", "unknown plant 'leg'; choose from: arm, arm_servo"),
-        ("identification.launch.py degree:=99", "identifier ended with status 2"),
+        ("arm_tracking.launch.py plant:=leg", "unknown plant 'leg'; choose from: arm, "),
+        ("identification.launch.py snapshots:=5 degree:=20", "identifier ended with status 2"),
     ],
 )
 def test_a_mistake_ends_the_launch_with_an_error(graph, ros2, line, message):

@@ -2,45 +2,33 @@
 
 import math
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from koopman_app.cli.output import check_outputs
-from koopman_app.plans.bags import bag_argument, with_bag
+from koopman_app.plans.arguments import RobotArguments
+from koopman_app.plans.bags import with_bag
 from koopman_app.plans.plan import Plan, Stage
 from koopman_app.plans.program import Program
-from koopman_app.plans.robot_config import RobotConfig
-from koopman_core.errors import DataError, ModelError, SettingError, UnknownNameError
-from koopman_core.settings import Settings, parameter, pick
+from koopman_app.plans.robot.config import RobotConfig
+from koopman_core.errors import DataError, ModelError, SettingError
+from koopman_core.settings import pick
 from koopman_id.data.episodes import indices_of
 from koopman_id.recording.growing_file import numbered
 from koopman_id.recording.settings import ExciterSettings
 from koopman_mpc import Problem, Reference, load_reference
 from koopman_mpc.objective import expand
 
-STEPS = ("record", "fit", "control")
 
-
-@dataclass(frozen=True)
-class Robot(Settings):
-    """The launch arguments."""
-
-    config: str = parameter("", "The robot's configuration; start from config/robot.yaml.")
-    steps: str = parameter("record,fit,control", "Which of record, fit and control to run.")
-    log: str = parameter("", "A CSV file to write the controlled run to.")
-    exit_when_done: bool = parameter(False, "End with the reference instead of holding its end.")
-    namespace: str = parameter("", "For the nodes and their own topics.")
-    bag: str = bag_argument()
+class Robot(RobotArguments):
+    """Run the chosen steps on a robot that has its own driver."""
 
     def plan(self, folder: Path) -> Plan:
         """Checks what each chosen step needs before the first one starts."""
         if not self.config:
             raise SettingError("give config:=FILE; start from a copy of config/robot.yaml")
-        steps = [step.strip() for step in self.steps.split(",")]
-        for step in steps:
-            if step not in STEPS:
-                raise UnknownNameError("step", step, STEPS)
+        if not (steps := self.steps):
+            raise SettingError("give at least one step, as in steps:=record")
         config = RobotConfig(self.config)
         home = config.resolve(config.wiring.folder)
         recordings = sorted(
