@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from koopman_core.errors import SettingError
 from koopman_core.settings import Names, Numbers, Settings, parameter
+from koopman_core.signals.names import short_name
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,12 @@ class SetPoints(Settings):
         holds, starts = safe_mode == "hold", bool(self.start_from)
         if starts and len(self.start_from) != len(inputs):
             raise SettingError(f"start_from needs an output for each of {', '.join(inputs)}")
-        joints = [_joint(name) for name in inputs]
+        joints = [short_name(name) for name in inputs]
         for output, own in zip(self.start_from, joints, strict=False):
-            if _joint(output) != own and _joint(output) in joints:
+            if short_name(output) != own and short_name(output) in joints:
                 raise SettingError(
                     f"{own} would start from {output}; "
                     f"list start_from in the order {', '.join(inputs)}"
                 )
         if holds != starts and not (holds and may_start_at_zero):
             raise SettingError("set points need both safe_mode hold and start_from, lest they jump")
-
-
-def _joint(signal: str) -> str:
-    return signal.removesuffix(".position")

@@ -6,7 +6,7 @@ from koopman_app.cli.flags import add_flags, given
 from koopman_core.errors import SettingError
 from koopman_core.settings import declared
 from koopman_id.data.episodes import Dataset
-from koopman_id.readers.reading import Signals, read_data
+from koopman_id.readers.reading import ExpectedSignals, read_data
 from koopman_id.readers.request import ReadSettings
 
 
@@ -29,7 +29,7 @@ def add_reading_options(parser: ArgumentParser) -> None:
     )
 
 
-def read_from(args: Namespace, part: str, model: Signals | None = None) -> Dataset:
+def read_from(args: Namespace, part: str, model: ExpectedSignals | None = None) -> Dataset:
     """The data that the options name: its "train" or "val" part, to suit `model` if given."""
     options = given(args, declared(ReadSettings).values())
     for side in ("inputs", "outputs"):

@@ -16,12 +16,12 @@ from koopman_core.arrays import Array
 from koopman_core.errors import DataError, KoopmanError, ModelError
 from koopman_core.files import PathLike
 from koopman_core.phrases import blaming, counted, listed
+from koopman_core.signals.fields import nanoseconds, stamp
 from koopman_core.spelling import spelled
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.file import load_model
 from koopman_id.model.realization import Model
 from koopman_id.readers.bags import Bag, open_bag
-from koopman_id.readers.bags.fields import nanoseconds, stamp
 from koopman_id.readers.naming import are_placeholders
 from koopman_id.recording.bags.playback import find_topic
 from koopman_mpc import Problem, Reference

@@ -10,11 +10,12 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
+from koopman_core.signals.names import as_outputs, short_name
 from koopman_id.data.episodes import indices_of
 from koopman_mpc.controller import Controller, Status, Step
 from koopman_mpc.reference import Reference
 from koopman_mpc.supervision.decision import State
-from koopman_mpc.supervision.trajectory import Trajectory, as_outputs
+from koopman_mpc.supervision.trajectory import Trajectory
 
 
 class Passenger(Controller):
@@ -117,19 +118,19 @@ class Replayer:
         trajectory = self._trajectories[status.reference_id]
         names = as_outputs(status.tracked, trajectory.reference.names)
         timed = replace(trajectory.tracking(names), start=-round(status.reference_time * 1e9))
-        angles = [n for n in names if n.removesuffix(".position") in self._angles()]
+        angles = [n for n in names if short_name(n) in self._angles()]
         return timed.begun(0, np.array(status.reference), angles).reference
 
     def _angles(self) -> list[str]:
-        return [name.removesuffix(".position") for name in self.controller.model.embedding.angles]
+        return [short_name(name) for name in self.controller.model.embedding.angles]
 
 
 def _columns(wanted: Any, offered: Any, what: str) -> Any:
     """Where the wanted signals stand; `JOINT` and `JOINT.position` are the same."""
-    bare = [name.removesuffix(".position") for name in offered]
-    if lacking := [name for name in wanted if name.removesuffix(".position") not in bare]:
+    bare = [short_name(name) for name in offered]
+    if lacking := [name for name in wanted if short_name(name) not in bare]:
         raise DataError(
             f"has no {what} for {', '.join(lacking)}, only for {', '.join(offered)}; "
             "choose a model and settings for these"
         )
-    return indices_of([name.removesuffix(".position") for name in wanted], bare, what)
+    return indices_of([short_name(name) for name in wanted], bare, what)

@@ -1,9 +1,75 @@
-"""Who else is on a topic: nodes that must not miss a first message, and rival publishers."""
+"""Who else is on a topic: the robot, nodes that only look on, and rival publishers."""
 
-from collections.abc import Sequence
+import difflib
+import re
+import time
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Any
 
+from rclpy.duration import Infinite
 from rclpy.node import Node
 from rclpy.publisher import Publisher
+from rclpy.qos import QoSCompatibility, qos_check_compatible
+from rclpy.topic_endpoint_info import TopicEndpointInfo
+from std_msgs.msg import Empty
+
+from koopman_core.phrases import listed
+from koopman_core.signals.fields import type_name
+
+# Nothing is sent on this hidden topic: to have a publisher on it says that a node moves no robot.
+_ONLOOKERS = "/koopman_control/_onlookers"
+_TOOLS = re.compile(r"_ros2cli|rosbag2_|rqt_|rviz|plotjuggler|foxglove|(bag_)?recorder$")
+_PLUMBING = re.compile(
+    r"(rcl_interfaces|(rosgraph|lifecycle|diagnostic)_msgs)/|.*/(Snapshot|ControllerStatus)"
+)
+_MOST_TOPICS = 8  # In one message; the likeliest come first.
+_NAMING_TIME = 2.0  # Seconds by which discovery may find an endpoint before its node.
+_first_seen: dict[bytes, float] = {}
+
+
+def declare_onlooker(node: Node) -> None:
+    """Mark a node whose subscription to the command must not be taken for the robot's."""
+    node.create_publisher(Empty, _ONLOOKERS, 1)
+
+
+def robot_subscriptions(node: Node, topic: str) -> list[TopicEndpointInfo]:
+    """The topic's subscriptions, without those of this node, our recorders and ROS's own tools."""
+    ours = {(e.node_namespace, e.node_name) for e in node.get_publishers_info_by_topic(_ONLOOKERS)}
+    ours.add((node.get_namespace(), node.get_name()))
+    return [
+        each
+        for each in _identified(node.get_subscriptions_info_by_topic(topic))
+        if (each.node_namespace, each.node_name) not in ours and not _TOOLS.match(each.node_name)
+    ]
+
+
+def why_unheard(node: Node, publisher: Any) -> str:
+    """Why nothing on the robot's side gets what this publisher, or subscription, is for.
+
+    It is empty if something does.
+    """
+    topic, theirs = publisher.topic_name, robot_subscriptions(node, publisher.topic_name)
+    if not theirs:
+        return f"nothing on the robot's side subscribes to {topic}; {robot_topics(node, topic)}"
+    obstacles = [_obstacle(publisher, each) for each in theirs]
+    return obstacles[0] if all(obstacles) else ""
+
+
+def robot_topics(node: Node, like: str) -> str:
+    """A clause on the topics that the robot does subscribe to, those most `like` a name first."""
+    return _offers(node, partial(robot_subscriptions, node), "subscribers", like)
+
+
+def robot_publications(node: Node, like: str) -> str:
+    """Like `robot_topics`, for the topics that are published."""
+    return _offers(node, node.get_publishers_info_by_topic, "publishers", like)
+
+
+def is_matched(node: Node, publisher: Publisher) -> bool:
+    """Whether every known subscription that suits the publisher will get its next message."""
+    return publisher.get_subscription_count() >= len(_suited(node, publisher))
 
 
 def have_listeners(node: Node, publishers: Sequence[Publisher], names: Sequence[str]) -> bool:
@@ -11,11 +77,12 @@ def have_listeners(node: Node, publishers: Sequence[Publisher], names: Sequence[
 
     If not, this says every few seconds who is missing.
     """
-    listening: set[str] = set()
-    for publisher in publishers:
-        known = node.get_subscriptions_info_by_topic(publisher.topic_name)
-        if publisher.get_subscription_count() >= len(known):
-            listening.update(subscription.node_name for subscription in known)
+    listening = {
+        subscription.node_name
+        for publisher in publishers
+        if publisher.get_subscription_count() >= len(suited := _suited(node, publisher))
+        for subscription in suited
+    }
     if missing := [name for name in names if name not in listening]:
         topics = " or ".join(publisher.topic_name for publisher in publishers)
         node.get_logger().info(
@@ -26,8 +93,57 @@ def have_listeners(node: Node, publishers: Sequence[Publisher], names: Sequence[
 
 def rival_publishers(node: Node, publisher: Publisher) -> str:
     """A sentence on the topic's other publishers; empty if there are none."""
-    known = node.get_publishers_info_by_topic(publisher.topic_name)
-    if len(known) < 2:
+    names = publisher_names(node, publisher.topic_name)
+    if len(names) < 2:
         return ""
-    names = ", ".join(sorted(each.node_name for each in known))
-    return f"{publisher.topic_name} has {len(known)} publishers, whose commands would mix: {names}"
+    return (
+        f"{publisher.topic_name} has {len(names)} publishers, whose commands would mix: "
+        f"{', '.join(names)}"
+    )
+
+
+def publisher_names(node: Node, topic: str) -> list[str]:
+    """The name of the node behind each of the topic's publishers."""
+    return sorted(each.node_name for each in _identified(node.get_publishers_info_by_topic(topic)))
+
+
+def _identified(endpoints: list[TopicEndpointInfo]) -> list[TopicEndpointInfo]:
+    """Without those whose node is about to be known. Some, as behind a bridge, never are."""
+    now = time.monotonic()
+    return [
+        each
+        for each in endpoints
+        if each.node_name != "_NODE_NAME_UNKNOWN_"
+        or now > _first_seen.setdefault(bytes(each.endpoint_gid), now) + _NAMING_TIME
+    ]
+
+
+def _offers(node: Node, endpoints: Callable[[str], list[Any]], role: str, like: str) -> str:
+    found = {
+        topic: ends[0].topic_type
+        for topic, _ in node.get_topic_names_and_types()
+        if topic != _ONLOOKERS
+        and (ends := [each for each in endpoints(topic) if each.node_name != node.get_name()])
+        and not _PLUMBING.match(ends[0].topic_type)
+    }
+    if not found:
+        return f"there are no {role} on other topics, so check the driver and ROS_DOMAIN_ID"
+    ranked = sorted(found, key=lambda topic: -difflib.SequenceMatcher(None, like, topic).ratio())
+    return f"there are {role} on {listed([f'{t} ({found[t]})' for t in ranked], _MOST_TOPICS)}"
+
+
+def _suited(node: Node, publisher: Publisher) -> list[TopicEndpointInfo]:
+    known = node.get_subscriptions_info_by_topic(publisher.topic_name)
+    return [each for each in known if not _obstacle(publisher, each)]
+
+
+def _obstacle(publisher: Publisher, subscription: TopicEndpointInfo) -> str:
+    theirs = f"{subscription.node_name} subscribes to {publisher.topic_name}"
+    if subscription.topic_type != (ours := type_name(publisher.msg_type)):
+        return f"{theirs} as {subscription.topic_type}, but the command is {ours}"
+    offer = copy(publisher.qos_profile)
+    offer.deadline = offer.liveliness_lease_duration = Infinite  # What their default stands for.
+    verdict, reason = qos_check_compatible(offer, subscription.qos_profile)
+    if verdict == QoSCompatibility.ERROR:
+        return f"{theirs} with a QoS that does not match: {reason.rstrip('; ')}"
+    return ""

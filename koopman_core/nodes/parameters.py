@@ -14,6 +14,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from koopman_core.errors import KoopmanError
+from koopman_core.nodes.internals import overrides
 from koopman_core.settings import Group, Names, Numbers, Setting, declared
 
 _TYPES = {
@@ -63,12 +64,6 @@ def on_change(node: Node, groups: Sequence[type], apply: Callable[[dict[str, Any
 
     node.add_pre_set_parameters_callback(lambda changes: [retype(c) for c in changes])
     node.add_on_set_parameters_callback(judge)
-
-
-def overrides(node: Node) -> dict[str, Any]:
-    """Every value given on the command line or in a parameter file, declared or not."""
-    # The public way is to declare them all, which would publish a model's megabytes as events.
-    return {name: given.value for name, given in node._parameter_overrides.items()}
 
 
 def _parameter(setting: Setting, value: Any) -> Parameter:

@@ -11,14 +11,13 @@ from contextlib import suppress
 from typing import Any, NoReturn
 
 import rclpy
-from rclpy.executors import Executor, MultiThreadedExecutor, SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from threadpoolctl import threadpool_limits
 
 from koopman_core.errors import KoopmanError, SettingError
-from koopman_core.nodes.parameters import overrides
+from koopman_core.nodes.internals import ARGUMENT_ERRORS, InvalidHandle, overrides
 from koopman_core.spelling import as_parameter, spelling
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
@@ -28,18 +27,6 @@ _EXIT_GRACE = 15  # Seconds for the end of the process; as long as launch allows
 _stopping = threading.Event()
 _spinning = threading.Event()
 _on_stop: list[Callable[[], None]] = []
-
-
-class TwoThreads(MultiThreadedExecutor):
-    """For a node with one group of callbacks that must not wait for the rest."""
-
-    def __init__(self) -> None:
-        super().__init__(num_threads=2)
-
-    def shutdown(self, *arguments: Any, **options: Any) -> bool:
-        """Join the threads first; rclpy would destroy what their last callbacks still use."""
-        self._executor.shutdown()
-        return bool(super().shutdown(*arguments, **options))
 
 
 def run(
@@ -87,7 +74,7 @@ def _start_ros() -> None:
     try:
         # The handlers of rclpy shut ROS down at once, which would leave no way to a safe command.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    except (_rclpy.RCLError, _rclpy.RCLInvalidROSArgsError, _rclpy.UnknownROSArgsError) as error:
+    except ARGUMENT_ERRORS as error:
         raise SettingError(f"ROS refused the arguments or a parameter file: {error}") from error
 
 
@@ -140,7 +127,7 @@ def _await_signal(pipe: int) -> None:
         pass
     _stopping.set()
     for callback in list(_on_stop):
-        with suppress(_rclpy.InvalidHandle):  # The node may be ending by itself just now.
+        with suppress(InvalidHandle):  # The node may be ending by itself just now.
             callback()
     time.sleep(_STARTUP_GRACE)
     if not _spinning.is_set():

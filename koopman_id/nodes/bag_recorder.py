@@ -15,6 +15,7 @@ from std_msgs.msg import Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
 from koopman_core.errors import KoopmanError, SettingError
+from koopman_core.nodes.listeners import declare_onlooker
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
 from koopman_core.phrases import counted
@@ -62,6 +63,7 @@ class BagRecorder(Node):
 
     def __init__(self) -> None:
         super().__init__("bag_recorder")
+        declare_onlooker(self)
         settings = declare(self, BagSettings)
         # A plant waits for either measurement to be heard, and discovers them in this order.
         self._taps = {

@@ -12,7 +12,8 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from koopman_core.nodes.topics import queued, sending_time, unattended
+from koopman_core.nodes.internals import queued
+from koopman_core.nodes.topics import sending_time, unattended
 from koopman_id.recording.bags.metadata import BagTopic
 from koopman_id.recording.bags.writer import Entry
 

@@ -4,40 +4,27 @@ import math
 import signal
 import sys
 import time
-from dataclasses import dataclass
 from typing import NoReturn
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from std_msgs.msg import Float64MultiArray
 
 from koopman_core.arrays import Array
 from koopman_core.errors import KoopmanError
 from koopman_core.measurements import Measurement, MeasurementSettings
-from koopman_core.nodes.listeners import have_listeners, rival_publishers
+from koopman_core.nodes.commanding import CommandPublisher
+from koopman_core.nodes.measuring import MeasurementSubscription
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import MeasurementSubscription, flush, is_heard, send_last_command
-from koopman_core.settings import parameter
+from koopman_core.nodes.topics import send_last_command
+from koopman_core.signals.commands import CommandSettings
+from koopman_core.signals.names import addressed, names_of
+from koopman_id.recording.freezing import FreezeWatch
 from koopman_id.recording.probing import Probing, ProbingSettings
+from koopman_id.recording.settings import ExciterSettings
 
-
-@dataclass(frozen=True)
-class ExciterSettings:
-    """The parameters that concern topics and time."""
-
-    outputs: tuple[str, ...] = parameter(
-        (), "Further outputs that must stay fresh and finite. With none named anywhere, all."
-    )
-    measurement_timeout: float = parameter(
-        0.0,
-        "Stop after so many seconds without a new measurement. 0 is 2.5 sample times.",
-        range=(0.0, math.inf),
-    )
-    wait_for: tuple[str, ...] = parameter(
-        (), "Nodes that must subscribe to the command before the first is published."
-    )
-    exclusive: bool = parameter(False, "Stop if another node publishes on the command topic.")
+# Seconds to listen to a shared topic first. A joint_state_publisher sends ten times a second.
+_AUDITION = 0.5
 
 
 class Exciter(Node):
@@ -45,18 +32,26 @@ class Exciter(Node):
 
     def __init__(self) -> None:
         super().__init__("exciter")
-        self._source = declare(self, MeasurementSettings)
-        self._settings = declare(self, ExciterSettings)
+        source = declare(self, MeasurementSettings)
+        self._settings = settings = declare(self, ExciterSettings)
         probing = declare(self, ProbingSettings)
-        self._probing = Probing(probing, self._settings.outputs)
-        self._total = probing.snapshots
-        self._timeout = self._settings.measurement_timeout or 2.5 * probing.sample_time
-        self._measurements: MeasurementSubscription | None = None
+        inputs = settings.inputs or [f"u{n + 1}" for n in range(len(probing.input_min))]
+        self._probing = Probing(probing, names_of(settings.outputs), names_of(inputs))
+        self._outputs = addressed(self._probing.output_names, settings.outputs)
+        self._lockstep, self._total = source.lockstep, probing.snapshots
+        self._sample_time = probing.sample_time
+        self._timeout = settings.measurement_timeout or 2.5 * probing.sample_time
+        self._freezing: FreezeWatch | None = None
+        self._is_ready = False
         self._stamp: int | None = None
-        self._heard_at = math.inf
+        self._first_heard_at = self._heard_at = math.inf
         self._reported = 0
-        self._command = self.create_publisher(Float64MultiArray, "command", 1000)
-        interval = 0.1 if self._source.lockstep else min(0.1, probing.sample_time / 2)
+        self._commands = CommandPublisher(self, declare(self, CommandSettings), depth=1000)
+        self._commands.want(inputs, probing.sample_time, bool(probing.start_from))
+        self._measurements = MeasurementSubscription(
+            self, source, self._outputs, self._answer, max_skew=self._timeout
+        )
+        interval = 0.1 if self._lockstep else min(0.1, probing.sample_time / 2)
         self.create_timer(interval, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def destroy_node(self) -> None:
@@ -64,56 +59,71 @@ class Exciter(Node):
         if not self._probing.finished and (command := self._probing.stop()) is not None:
             self._leave_with(command)
             self.get_logger().warning(f"stopped early; sent the safe command {command.tolist()}")
-        flush(self._command)
+        self._commands.flush()
         super().destroy_node()
         if sys.exc_info()[0] is None:  # Neither done nor failed: a signal came.
             raise SystemExit(128 + signal.SIGINT)
 
     def _watch(self) -> None:
-        if rivalry := rival_publishers(self, self._command):
+        if rivalry := self._commands.rivalry():
             if self._settings.exclusive:
                 raise KoopmanError(
                     f"{rivalry}; end the others or, if they are idle, unset exclusive"
                 )
             self.get_logger().warning(rivalry, once=True)
-        if self._measurements is None:
-            self._subscribe_when_heard()
-        elif self._stamp is None:
-            self._say_waiting(f"a measurement: {self._measurements.lack()}")
-        else:
+        if unheard := self._commands.why_unheard():
+            if self._stamp is not None:
+                raise KoopmanError(f"the robot has stopped listening: {unheard}")
+            self._is_ready = False
+            self._say_waiting(f"the robot to take commands: {unheard}")
+        elif self._stamp is not None:
             self._require_fresh()
+        elif self._first_heard_at == math.inf:
+            self._say_waiting(f"a measurement: {self._measurements.lack()}")
+        elif not self._is_ready and self._may_begin():
+            self._is_ready = True
+            if self._lockstep:  # The measurement that went unanswered will be repeated.
+                self._measurements.want(self._outputs)
 
-    def _subscribe_when_heard(self) -> None:
-        """In lockstep a command that nobody hears would leave both sides waiting."""
-        if not have_listeners(self, [self._command], self._settings.wait_for):
-            return
-        if is_heard(self, self._command):
-            names = self._probing.output_names
-            self._measurements = MeasurementSubscription(self, self._source, names, self._answer)
-        else:
-            self._say_waiting(f"a subscriber to {self._command.topic_name}")
+    def _may_begin(self) -> bool:
+        """No command may be lost, nor start from the word of a publisher that is not the robot."""
+        heard_for = time.monotonic() - self._first_heard_at
+        if self._measurements.is_shared() and heard_for < _AUDITION:
+            return False
+        return (
+            self._commands.have_listeners(self._settings.wait_for) and self._commands.is_matched()
+        )
 
     def _say_waiting(self, what: str) -> None:
-        self.get_logger().info(f"waiting for {what}", skip_first=True, throttle_duration_sec=5.0)
+        self.get_logger().warning(f"waiting for {what}", skip_first=True, throttle_duration_sec=5.0)
 
     def _require_fresh(self) -> None:
+        if doubled := self._measurements.doubled():
+            raise KoopmanError(doubled)
         silence = time.monotonic() - self._heard_at
-        if silence > self._timeout and not self._source.lockstep:
+        if silence > self._timeout and not self._lockstep:
             raise KoopmanError(
-                f"the measurements are stale: nothing new for {silence:.2f} s; "
+                f"the measurements are stale after {silence:.2f} s: {self._measurements.lack()}; "
                 "check the robot's driver, or raise measurement_timeout"
             )
 
     def _answer(self, measurement: Measurement) -> None:
+        self._first_heard_at = min(self._first_heard_at, time.monotonic())
         self._require_fresh()  # After a stall, old measurements come in a burst.
+        if not self._is_ready:
+            return
         if measurement.stamp != self._stamp:
             self._stamp, self._heard_at = measurement.stamp, time.monotonic()
+        if self._settings.detect_frozen:
+            self._require_alive(measurement)
         if (command := self._probing.answer(measurement)) is None:
             return
+        if self._freezing:
+            self._freezing.command(command)
         if self._probing.finished:
             self._leave_with(command)
         else:
-            self._command.publish(Float64MultiArray(data=command.tolist()))
+            self._commands.send(command.tolist())
         if (tenths := 10 * self._probing.sent // self._total) > self._reported:
             self._reported = tenths
             self.get_logger().info(f"sent {self._probing.sent} of {self._total} commands")
@@ -121,9 +131,14 @@ class Exciter(Node):
             self.get_logger().info(f"done; ended on the safe command {command.tolist()}")
             raise SystemExit
 
+    def _require_alive(self, measurement: Measurement) -> None:
+        self._freezing = self._freezing or FreezeWatch(self._measurements.names, self._sample_time)
+        self._freezing.measure(measurement)
+        if frozen := self._freezing.verdict():
+            raise KoopmanError(frozen)
+
     def _leave_with(self, command: Array) -> None:
-        message = Float64MultiArray(data=command.tolist())
-        send_last_command(lambda: self._command.publish(message), self._source.lockstep)
+        send_last_command(lambda: self._commands.send(command.tolist()), self._lockstep)
 
 
 def main() -> NoReturn:

@@ -17,11 +17,12 @@ from std_srvs.srv import Trigger
 from koopman_core.errors import KoopmanError
 from koopman_core.nodes.parameters import declare, on_change
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import LATCHED, flush, nanoseconds
+from koopman_core.nodes.topics import LATCHED, flush
+from koopman_core.signals.fields import nanoseconds
 from koopman_id.fitting.job import FitJob
 from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 from koopman_id.nodes.recorder import SNAPSHOTS
-from koopman_id.recording.snapshot_store import Signals, SnapshotStore
+from koopman_id.recording.snapshot_store import SnapshotFormat, SnapshotStore
 
 
 class Identifier(Node):
@@ -60,7 +61,7 @@ class Identifier(Node):
         stamps = nanoseconds(message.start), nanoseconds(message.end)
         try:
             self._store.add(
-                Signals(*names, message.sample_time),
+                SnapshotFormat(*names, message.sample_time),
                 message.episode,
                 stamps,
                 message.before,

@@ -1,25 +1,25 @@
 """`koopman_id recorder`: snapshots from the measurement and command topics, and a data file."""
 
+import math
 import time
-from collections.abc import Iterable, Mapping
-from typing import Any, NoReturn
+from collections.abc import Iterable
+from typing import NoReturn
 
 from koopman_control.msg import Snapshot
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from std_msgs.msg import Float64MultiArray
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from koopman_core.measurements import Measurement, MeasurementSettings
+from koopman_core.nodes.commanding import CommandSubscription
+from koopman_core.nodes.listeners import declare_onlooker
+from koopman_core.nodes.measuring import MeasurementSubscription
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import (
-    MeasurementSubscription,
-    flush,
-    queued,
-    sending_time,
-    to_stamp,
-)
+from koopman_core.nodes.topics import flush, to_stamp
+from koopman_core.signals.commands import CommandSettings
+from koopman_core.signals.names import names_of
+from koopman_id.recording.freezing import FreezeWatch
 from koopman_id.recording.growing_file import GrowingFile
 from koopman_id.recording.pairing import Pairing, Transition
 from koopman_id.recording.recording import TICK, Recording
@@ -37,22 +37,28 @@ class Recorder(Node):
 
     def __init__(self) -> None:
         super().__init__("recorder")
+        declare_onlooker(self)
         source = declare(self, MeasurementSettings)
         self._settings = settings = declare(self, RecorderSettings)
         timeout = settings.command_timeout or 3 * settings.sample_time
         self._pairing = Pairing(settings.sample_time, timeout)
-        self._recording = Recording(self._pairing, settings.inputs)
+        self._recording = Recording(self._pairing, names_of(settings.inputs))
         self._count = self._episodes = self._count_seen = 0
         self._has_measured = False
+        self._obstacle = ""
 
         self._snapshots = self.create_publisher(Snapshot, "snapshots", SNAPSHOTS)
+        skew = 2.5 * settings.sample_time  # As long as a controller finds a measurement fresh.
         self._measurements = MeasurementSubscription(
-            self, source, settings.outputs, self._take_measurement, depth=_DEPTH
+            self, source, settings.outputs, self._take_measurement, max_skew=skew, depth=_DEPTH
         )
-        self._commands = None if settings.measure_first else self._subscribe_to_commands()
+        self._commands = CommandSubscription(
+            self, declare(self, CommandSettings), settings.inputs, self._take_command, _DEPTH
+        )
+        self._connect()
         self._last_hold = timeout + settings.sample_time
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(TICK, lambda: self._keep(self._recording.tick()), clock=steady)
+        self.create_timer(TICK, self._tick, clock=steady)
         self.create_timer(_QUIET, self._explain_silence, clock=steady)
         self._file = GrowingFile(settings.file, settings.sample_time) if settings.file else None
         self.get_logger().info(f"recording to {self._file.path if self._file else 'no file'}")
@@ -71,46 +77,54 @@ class Recorder(Node):
         flush(self._snapshots)
         super().destroy_node()
 
-    def _subscribe_to_commands(self) -> Any:
-        # Never best-effort: the command before a lost one would seem to have been held.
-        reliable = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
-        return self.create_subscription(Float64MultiArray, "command", self._take_command, reliable)
+    def _connect(self) -> None:
+        if self._has_measured or not self._settings.measure_first:
+            self._obstacle = self._commands.connect()
+
+    def _tick(self) -> None:
+        self._connect()
+        self._keep(self._recording.tick())
+        watch = self._recording.freezing
+        if fault := self._measurements.doubled() or (watch and watch.verdict()):
+            self.get_logger().error(f"not recording: {fault}", throttle_duration_sec=_QUIET)
 
     def _hear_out(self) -> None:
         """Take what is queued, and the last commands of a node that got the same signal.
 
         A bag of the run has these too, so its replay ends on the same snapshot.
         """
-        if self._commands is None:
+        if self._settings.measure_first and not self._has_measured:
             return
-        limit = time.time_ns() + round(_LINGER * 1e9)
+        limit = time.time_ns() + round(_LINGER * 1e9)  # After that, the run goes on without us.
         end = time.monotonic() + _LINGER
-        while self._commands.get_publisher_count() and time.monotonic() < end:
+        while self._commands.has_publisher and time.monotonic() < end:
             time.sleep(TICK / 2)
         time.sleep(max(0.0, min(self._last_hold, end - time.monotonic())))
-        subscription: Any
-        for subscription in (self._commands, self._measurements.subscription):
-            for message, info in queued(subscription):
-                if sending_time(info) > limit:  # The run goes on without us.
-                    break
-                subscription.callback(message, info)
+        self._commands.drain(limit)
+        self._measurements.drain(limit)
 
     def _take_measurement(self, measurement: Measurement) -> None:
-        self._has_measured = True
-        self._commands = self._commands or self._subscribe_to_commands()
+        if not self._has_measured:
+            self._has_measured = True
+            self._connect()
+            if self._settings.detect_frozen:
+                names = self._measurements.names
+                self._recording.freezing = FreezeWatch(names, self._settings.sample_time)
+        if self._measurements.doubled():  # There is no telling which publisher is the robot.
+            measurement = measurement._replace(values=measurement.values * math.nan)
         self._keep(self._recording.measure(self._measurements.sent, measurement))
 
-    def _take_command(self, message: Float64MultiArray, info: Mapping[str, Any]) -> None:
-        self._keep(self._recording.command(sending_time(info), message.data))
-        if not self._recording.is_valid(message.data):
+    def _take_command(self, sent: int, command: list[float]) -> None:
+        self._keep(self._recording.command(sent, command))
+        if not self._recording.is_valid(command):
             self.get_logger().warning(
-                f"left out the command {list(message.data)[:20]}: it needs one finite number for "
+                f"left out the command {command[:20]}: it needs one finite number for "
                 f"each of {', '.join(self._recording.input_names) or 'the inputs'}",
                 throttle_duration_sec=1.0,
             )
 
     def _keep(self, transitions: Iterable[Transition]) -> None:
-        outputs, inputs = self._measurements.assembler.names, self._recording.input_names
+        outputs, inputs = self._measurements.names, self._recording.input_names
         for transition in transitions:
             if self._file:
                 self._file.append(transition, outputs, inputs)
@@ -140,6 +154,8 @@ class Recorder(Node):
             )
         elif not self._has_measured:
             self.get_logger().info(f"waiting for a measurement: {self._measurements.lack()}")
+        elif unheard := self._obstacle or self._commands.why_unheard():
+            self.get_logger().warning(unheard)
         breaks.clear()
 
 

@@ -8,18 +8,19 @@ import numpy as np
 from koopman_core.arrays import Indices
 from koopman_core.errors import DataError, SettingError
 from koopman_core.phrases import counted, listed
+from koopman_core.signals.names import split_name
 from koopman_core.spelling import spelled
 from koopman_id.readers.tables.columns import folded
 
-_RENAMED = re.compile(r"([^=]+)=(.+)")
 _PLACEHOLDER = re.compile(r"[xyu]|(output|input|state|command|action|column)s?|.*\.data")
 
 
 def split_selectors(selectors: str | Sequence[str] | None) -> tuple[list[str], tuple[str, ...]]:
     """The new names, empty where none is given, and the selectors, from `NAME=SELECTOR` items."""
     items = [selectors] if isinstance(selectors, str) else [str(item) for item in selectors or ()]
-    pairs = [m.groups() if (m := _RENAMED.fullmatch(item)) else ("", item) for item in items]
-    return [name.strip() for name, _ in pairs], tuple(selector.strip() for _, selector in pairs)
+    pairs = list(map(split_name, items))
+    names = [name if name != item else "" for (name, _), item in zip(pairs, items, strict=True)]
+    return names, tuple(selector.strip() for _, selector in pairs)
 
 
 def renamed(groups: Sequence[Sequence[str]], new_names: Sequence[str]) -> tuple[str, ...]:

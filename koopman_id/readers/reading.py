@@ -24,7 +24,7 @@ from koopman_id.readers.text.parsing import read_text
 from koopman_id.readers.timing.sampling import SAME_RATE, Sampler
 
 
-class Signals(Protocol):
+class ExpectedSignals(Protocol):
     """What the data for a model must agree with."""
 
     @property
@@ -53,7 +53,7 @@ def read_data(
     dt: float | None = None,
     lag: int | None = None,
     part: str = "train",
-    model: Signals | None = None,
+    model: ExpectedSignals | None = None,
     time_unit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -131,7 +131,7 @@ def read_table(path: PathLike) -> dict[str, Array]:
     return columns
 
 
-def _open(path: Path, request: Request, model: Signals | None) -> _File:
+def _open(path: Path, request: Request, model: ExpectedSignals | None) -> _File:
     with blaming(path):
         log = read_log(path, request) if model is None else _log_for(model, path, request)
         if not log.timed:
@@ -148,7 +148,7 @@ def _open(path: Path, request: Request, model: Signals | None) -> _File:
         return _File(path, log, Sampler(log))
 
 
-def _log_for(model: Signals, path: Path, request: Request) -> Log:
+def _log_for(model: ExpectedSignals, path: Path, request: Request) -> Log:
     """The log with the model's signals or, for a side that lacks their names, its usual ones."""
     failures = []
     for outputs in dict.fromkeys([request.outputs or model.output_names, request.outputs]):
@@ -166,7 +166,7 @@ def _log_for(model: Signals, path: Path, request: Request) -> Log:
     raise failures[0]
 
 
-def _sample_time(files: Sequence[_File], dt: float | None, model: Signals | None) -> float:
+def _sample_time(files: Sequence[_File], dt: float | None, model: ExpectedSignals | None) -> float:
     """The one asked for, else the slowest file's: samples can be left out, but not made up."""
     own = [file.sampler.sample_time for file in files]
     wanted = model.sample_time if model else dt

@@ -1,6 +1,7 @@
 """Excitation that is fit for a real robot: paced, bounded, and quick to stop."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,17 +31,29 @@ class ProbingSettings(SetPoints, Limits):
 class Probing:
     """Answers one measurement per sample time with a command, and checks all the others.
 
+    Args:
+        outputs: The names of signals to measure besides those that the settings name.
+        input_names: For messages; empty numbers the inputs.
+
     Attributes:
+        output_names: The signals that each measurement must have, in order.
         sent: Random commands so far.
         finished: All are sent, and the last command was the safe one.
     """
 
-    def __init__(self, settings: ProbingSettings, outputs: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        settings: ProbingSettings,
+        outputs: Sequence[str] = (),
+        input_names: Sequence[str] = (),
+    ) -> None:
         self._settings = s = settings
         inputs, bounded = len(s.input_min), len(s.bounded_outputs)
         if not inputs or len(s.input_max) != inputs:
             raise SettingError("set input_min and input_max, with one number for each input")
-        s.check_start(s.safe_mode, [f"u{number + 1}" for number in range(inputs)])
+        if len(input_names) not in (0, inputs):
+            raise SettingError(f"input_min has {inputs} numbers for {', '.join(input_names)}")
+        s.check_start(s.safe_mode, input_names or [f"u{number + 1}" for number in range(inputs)])
         if bounded and not (s.output_min or s.output_max):
             raise SettingError("bounded_outputs needs output_min, output_max or both")
         self._max_step = _spread("input_rate", s.input_rate, inputs, math.inf) * s.sample_time

@@ -1,11 +1,13 @@
 """Measurements and commands in, in whatever order they arrive; transitions out."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.measurements import Measurement
+from koopman_id.recording.freezing import FreezeWatch
 from koopman_id.recording.pairing import Pairing, Transition
 from koopman_id.recording.send_order import SendOrder
 
@@ -18,8 +20,11 @@ _Message = Measurement | Array | None
 class Recording:
     """Each method returns the transitions that it settles. `sent` is in nanoseconds.
 
+    A transition is held back while a signal in it may yet turn out to be frozen.
+
     Attributes:
         input_names: If none are given, the first command makes them u1, u2, ...
+        freezing: Set it before the first measurement, to leave out frozen ones.
     """
 
     def __init__(self, pairing: Pairing, input_names: Sequence[str] = ()) -> None:
@@ -27,13 +32,15 @@ class Recording:
         self._pairing = pairing
         self._order: SendOrder[_Message] = SendOrder(("measurement", "command"), _PATIENCE)
         self._last_sent = 0
+        self.freezing: FreezeWatch | None = None
+        self._held: deque[Transition] = deque()
 
     def is_valid(self, command: Sequence[float]) -> bool:
         """Whether a command has one finite number for each input."""
         return 0 < len(command) == len(self.input_names) and bool(np.isfinite(command).all())
 
     def measure(self, sent: int, measurement: Measurement) -> list[Transition]:
-        """Take a measurement."""
+        """Take a measurement. One that is not finite ends the episode."""
         return self._pair(self._order.add("measurement", sent, measurement))
 
     def command(self, sent: int, command: Sequence[float]) -> list[Transition]:
@@ -48,17 +55,37 @@ class Recording:
 
     def finish(self) -> list[Transition]:
         """Wait for nothing more."""
-        return self._pair(self._order.drain()) + self._pairing.interrupt()
+        settled = self._pair(self._order.drain())
+        self._held += self._pairing.interrupt()
+        return settled + self._release(at_end=True)
 
     def _pair(self, messages: Iterable[tuple[int, _Message]]) -> list[Transition]:
         transitions = []
         for sent, message in messages:
             if sent < self._last_sent:  # It came too late to take its place.
                 self._pairing.command(None)
-                transitions += self._pairing.interrupt()
+                self._held += self._pairing.interrupt()
             elif isinstance(message, Measurement):
-                transitions += self._pairing.measure(message)
+                if self.freezing:
+                    self.freezing.measure(message)
+                self._held += self._pairing.measure(message)
             else:
+                if self.freezing and message is not None:
+                    self.freezing.command(message)
                 self._pairing.command(message)
             self._last_sent = sent
+            transitions += self._release()
         return transitions
+
+    def _release(self, at_end: bool = False) -> list[Transition]:
+        """The held transitions that are beyond doubt. Those known to be frozen are dropped."""
+        watch = self.freezing
+        if watch and watch.is_frozen:
+            self._held += self._pairing.interrupt()
+        doubt = watch.doubt(at_end) if watch and self._held else None
+        released = []
+        while self._held and (doubt is None or self._held[0].after.stamp <= doubt):
+            released.append(self._held.popleft())
+        if watch and watch.is_frozen:
+            self._held.clear()
+        return released

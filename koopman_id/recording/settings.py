@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from koopman_core.settings import Settings, parameter
 
+_INPUTS = "A name, selector or NAME=SELECTOR for each value of the command. Empty is u1..."
+
 
 @dataclass(frozen=True)
 class ExciterSettings(Settings):
@@ -13,6 +15,7 @@ class ExciterSettings(Settings):
     outputs: tuple[str, ...] = parameter(
         (), "Further outputs that must stay fresh and finite. With none named anywhere, all."
     )
+    inputs: tuple[str, ...] = parameter((), _INPUTS)
     measurement_timeout: float = parameter(
         0.0,
         "Stop after so many seconds without a new measurement. 0 is 2.5 sample times.",
@@ -22,6 +25,9 @@ class ExciterSettings(Settings):
         (), "Nodes that must subscribe to the command before the first is published."
     )
     exclusive: bool = parameter(False, "Stop if another node publishes on the command topic.")
+    detect_frozen: bool = parameter(
+        True, "Stop if an output keeps its value for longer than the commands make credible."
+    )
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class RecorderSettings(Settings):
     outputs: tuple[str, ...] = parameter(
         (), "The outputs to record. Empty takes the first message's values or positions."
     )
-    inputs: tuple[str, ...] = parameter((), "A name for each entry of the command. Empty is u1...")
+    inputs: tuple[str, ...] = parameter((), _INPUTS)
     sample_time: float = parameter(0.05, "Seconds per snapshot.", range=(1e-4, 3600.0))
     command_timeout: float = parameter(
         0.0,
@@ -43,4 +49,7 @@ class RecorderSettings(Settings):
     )
     measure_first: bool = parameter(
         False, "Subscribe to the command only once measurements arrive, for another's wait_for."
+    )
+    detect_frozen: bool = parameter(
+        True, "Leave out what follows when an output keeps its value for longer than is credible."
     )

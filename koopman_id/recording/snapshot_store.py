@@ -10,7 +10,7 @@ from koopman_id.data.episodes import Dataset, Episode
 
 
 @dataclass(frozen=True)
-class Signals:
+class SnapshotFormat:
     """What all snapshots of one fit must share."""
 
     output_names: tuple[str, ...]
@@ -38,13 +38,13 @@ class SnapshotStore:
 
     def __init__(self) -> None:
         self.count = 0
-        self._signals: Signals | None = None
+        self._signals: SnapshotFormat | None = None
         self._runs: list[_Run] = []
         self._end: int | None = None
 
     def add(
         self,
-        signals: Signals,
+        signals: SnapshotFormat,
         episode: int,
         stamps: tuple[int, int],
         before: Sequence[float],

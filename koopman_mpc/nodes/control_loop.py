@@ -1,17 +1,20 @@
 """The thread that turns measurements into commands, and the lock that guards it."""
 
+import math
 import threading
 import time
 from collections import deque
+from dataclasses import replace
 
 from rclpy.node import Node
-from std_msgs.msg import Float64MultiArray
 
 from koopman_core.errors import ModelError
 from koopman_core.measurements import Measurement
-from koopman_core.nodes.listeners import have_listeners, rival_publishers
+from koopman_core.nodes.commanding import CommandPublisher
 from koopman_core.nodes.runner import is_stopping
-from koopman_core.nodes.topics import flush, is_heard, send_last_command
+from koopman_core.nodes.topics import flush, send_last_command
+from koopman_core.signals.names import addressed
+from koopman_id.model.realization import Model
 from koopman_mpc.nodes.inbox import Inbox
 from koopman_mpc.nodes.reporter import Reporter
 from koopman_mpc.supervision.decision import Decision
@@ -33,8 +36,8 @@ class ControlLoop:
     def __init__(self, node: Node, settings: NodeSettings) -> None:
         self.setup: Setup | None = None
         self._node, self._settings, self._clock = node, settings, node.get_clock()
-        self._commands = node.create_publisher(Float64MultiArray, "command", 10)
-        self._message = Float64MultiArray()
+        self._commands = CommandPublisher(node, settings)
+        self._command: list[float] = []
         self._reporter = Reporter(node)
         self._inbox = Inbox(node, settings)
         self._lock = threading.Lock()
@@ -52,14 +55,17 @@ class ControlLoop:
 
     def load(self, setup: Setup, trajectory: Trajectory | None = None) -> None:
         """Change the controller, the trajectory or both between steps, or raise and keep all."""
-        self._settings.check(setup.model, setup.problem, setup.referenced)
+        settings = self._settings.for_model(setup.model)
+        if settings is not self._settings and setup.problem.safe_mode != "hold":
+            setup = replace(setup, problem=replace(setup.problem, safe_mode="hold"))
+        settings.check(setup.model, setup.problem, setup.referenced)
         controller = None if setup is self.setup else setup.build()
         described = setup.describe(controller) if controller else self._described
         retired = self._supervisor and self._supervisor.controller
         with self._lock:
             if self._supervisor is None:
                 assert controller is not None
-                settings, warn = self._settings, self._reporter.warn
+                warn = self._reporter.warn
                 self._supervisor = Supervisor(
                     controller, settings.stale_after, warn, settings.start_from
                 )
@@ -69,9 +75,7 @@ class ControlLoop:
             elif controller is not None:
                 self._check_inputs(setup)
                 self._supervisor.replace(controller)
-            if self.setup is None or self.setup.model.output_names != setup.model.output_names:
-                self._inbox.want(setup.model.output_names)
-                self._unanswered.clear()
+            self._wire(setup.model, settings)
             self.setup, self._described = setup, described
         del retired  # Only now: freeing IPOPT's problem can take several periods.
 
@@ -99,8 +103,8 @@ class ControlLoop:
 
     def diagnose(self, rejection: str) -> None:
         """Publish what has happened since the last call, and why a reference was rejected."""
-        rivalry = rival_publishers(self._node, self._commands)
         with self._lock:
+            rivalry = self._commands.rivalry()
             idle = self._why_idle()
             self._reporter.diagnose(self._reporter.health.report(idle, rejection, bool(rivalry)))
             if self._active and self._supervisor:
@@ -115,8 +119,22 @@ class ControlLoop:
         self._inbox.wake()
         self._thread.join()
         self._inbox.close()
-        flush(self._commands)
+        self._commands.flush()
         flush(self._reporter.status, 0.1)
+
+    def _wire(self, model: Model, settings: NodeSettings) -> None:
+        """Seek the topics of a model, as far as they may differ from the present one's."""
+        old = self.setup and self.setup.model
+        if old is None or old.output_names != model.output_names:
+            patience = settings.stale_after * model.sample_time if settings.use_stamps else math.inf
+            self._inbox.want(addressed(model.output_names, settings.outputs), max_skew=patience)
+            self._unanswered.clear()
+        if old is None or (old.input_names, old.sample_time) != (
+            model.input_names,
+            model.sample_time,
+        ):
+            inputs = settings.inputs or model.input_names
+            self._commands.want(inputs, model.sample_time, bool(settings.start_from))
 
     def _run(self) -> None:
         try:
@@ -145,7 +163,7 @@ class ControlLoop:
             return
         if self._settings.lockstep:
             self._turn_in_lockstep(supervisor, measurements)
-        elif self._active and self._has_audience():
+        elif self._active and (supervisor.engaged or self._has_audience()):
             if measurements:
                 self._answer(supervisor, measurements[-1])
             if supervisor.engaged and time.monotonic() >= self._expiry:
@@ -173,27 +191,29 @@ class ControlLoop:
             if decision := supervisor.measure(measurement):
                 self._send(decision)
             elif supervisor.engaged:  # A plant that steps faster than the model waits all the same.
-                self._commands.publish(self._message)
+                self._commands.send(self._command)
 
     def _is_heard(self) -> bool:
         """A command that is lost would halt a lockstep run, and a status would spoil its record."""
-        return self._has_audience() and self._is_watched() and is_heard(self._node, self._commands)
+        return self._has_audience() and self._is_watched() and self._commands.is_matched()
 
     def _is_watched(self) -> bool:
         status = self._reporter.status
         return status.get_subscription_count() >= self._node.count_subscribers(status.topic_name)
 
     def _has_audience(self) -> bool:
-        """Whether the nodes of `wait_for` have come. Control goes on if they leave again."""
-        if self._awaited and have_listeners(self._node, [self._commands], self._awaited):
+        """Whether the robot listens, and the nodes of `wait_for` have come at some time."""
+        if self._commands.why_unheard():
+            return False
+        if self._awaited and self._commands.have_listeners(self._awaited):
             self._awaited = () if self._is_watched() else self._awaited
         return not self._awaited
 
     def _send(self, decision: Decision | None) -> None:
         if decision is None or self._supervisor is None:
             return
-        self._message.data = decision.command.tolist()
-        self._commands.publish(self._message)
+        self._command = decision.command.tolist()
+        self._commands.send(self._command)
         seconds = 0.0
         if decision.step is not None:
             waited = (time.time_ns() - self._inbox.arrived) / 1e9
@@ -215,6 +235,8 @@ class ControlLoop:
     def _why_idle(self) -> str:
         if not self._active:
             return "inactive" if self._supervisor else "unconfigured"
+        if unheard := self._commands.why_unheard():
+            return f"waiting for the robot to take commands: {unheard}"
         if self._awaited and not self._settings.lockstep:
             return f"waiting for {', '.join(self._awaited)} to subscribe"
         if self._supervisor and self._supervisor.objection:

@@ -11,8 +11,9 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from trajectory_msgs.msg import JointTrajectory
 
 from koopman_core.errors import KoopmanError, ModelError
-from koopman_core.nodes.parameters import declare, on_change, overrides
-from koopman_core.nodes.runner import TwoThreads, is_stopping, on_stop, run
+from koopman_core.nodes.internals import TwoThreads, overrides
+from koopman_core.nodes.parameters import declare, on_change
+from koopman_core.nodes.runner import is_stopping, on_stop, run
 from koopman_id.model.file import PREFIX, load_model, model_from_parameters
 from koopman_id.model.realization import Model
 from koopman_mpc.nodes.control_loop import ControlLoop

@@ -13,7 +13,8 @@ from rclpy.qos import DurabilityPolicy
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from koopman_core.errors import DataError
-from koopman_core.nodes.topics import LATCHED, nanoseconds
+from koopman_core.nodes.topics import LATCHED
+from koopman_core.signals.fields import nanoseconds
 from koopman_mpc.reference import Reference
 from koopman_mpc.supervision.trajectory import Trajectory
 

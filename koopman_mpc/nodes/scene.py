@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, SettingError
 from koopman_core.settings import Settings, parameter
+from koopman_core.signals.names import short_name
 from koopman_mpc.reference import Reference
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.trajectory import Trajectory
@@ -138,8 +139,8 @@ class Scene:
 
     def _points(self, names: Sequence[str], values: ArrayLike) -> list[list[float]]:
         """The finite points among rows of named values; none if an axis is not among the names."""
-        columns = {name.removesuffix(".position"): i for i, name in enumerate(names)}
-        axes = [axis.removesuffix(".position") for axis in self._axes(names)]
+        columns = {short_name(name): i for i, name in enumerate(names)}
+        axes = [short_name(axis) for axis in self._axes(names)]
         if not axes or not columns.keys() >= set(axes):
             return []
         rows = np.reshape(values, (-1, len(names)))[:, [columns[axis] for axis in axes]]

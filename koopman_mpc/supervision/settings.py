@@ -2,29 +2,35 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from koopman_core.errors import ModelError, SettingError
 from koopman_core.limits import SetPoints
 from koopman_core.measurements import MeasurementSettings
 from koopman_core.settings import Settings, parameter
+from koopman_core.signals.commands import CommandSettings
+from koopman_core.signals.names import are_same, as_outputs, commanded_joint, names_of, short_name
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.realization import Model
 from koopman_mpc.planners import PLANNERS
 from koopman_mpc.problem import Problem
-from koopman_mpc.supervision.trajectory import as_outputs
 
 
 @dataclass(frozen=True)
-class NodeSettings(SetPoints, MeasurementSettings):
+class NodeSettings(SetPoints, CommandSettings, MeasurementSettings):
     """When it acts. These are fixed at the start."""
 
     measurement: str = parameter(
         "",
-        "The topic to measure from; empty is the first that has the model's outputs.",
+        "Where outputs that name no topic are; empty is the first topic that has them.",
         choices=("", "joint_states", "outputs"),
     )
-    inputs: tuple[str, ...] = parameter((), "If given, the model must have these, in this order.")
+    outputs: tuple[str, ...] = parameter(
+        (), "NAME=SELECTOR for each output of the model whose name does not say where it is."
+    )
+    inputs: tuple[str, ...] = parameter(
+        (), "If given, the model must have these, in this order. Each may be NAME=SELECTOR."
+    )
     sample_time: float = parameter(
         0.0, "If given, the model must step every so many seconds.", range=(0.0, math.inf)
     )
@@ -41,9 +47,17 @@ class NodeSettings(SetPoints, MeasurementSettings):
         (), "Nodes that must subscribe to the command before the first is published."
     )
 
+    def for_model(self, model: Model) -> "NodeSettings":
+        """With `start_from` filled in, if the model's names show that it sets joints' positions."""
+        joints = [commanded_joint(name) for name in self.inputs or model.input_names]
+        measured = {short_name(name) for name in model.output_names}
+        if self.start_from or not measured.issuperset(joints):
+            return self
+        return replace(self, start_from=as_outputs(joints, model.output_names))
+
     def check(self, model: Model, problem: Problem, referenced: Sequence[str] = ()) -> None:
         """Raise unless the model and the problem are for the robot that these describe."""
-        if self.inputs and self.inputs != model.input_names:
+        if self.inputs and not are_same(names_of(self.inputs), model.input_names):
             raise ModelError(
                 f"the model's inputs are {', '.join(model.input_names)}, but the robot takes "
                 f"{', '.join(self.inputs)}; record and fit again, in a new folder"

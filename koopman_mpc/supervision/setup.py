@@ -11,12 +11,12 @@ from typing import Any
 import casadi
 
 from koopman_core.errors import SettingError
+from koopman_core.signals.names import as_outputs
 from koopman_id.data.episodes import indices_of
 from koopman_id.model.file import load_model
 from koopman_id.model.realization import Model
 from koopman_mpc.controller import Controller
 from koopman_mpc.problem import Problem
-from koopman_mpc.supervision.trajectory import as_outputs
 
 _TRIALS = 3
 

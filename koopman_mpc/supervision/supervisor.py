@@ -8,11 +8,12 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, SettingError
 from koopman_core.measurements import Measurement
+from koopman_core.signals.names import as_outputs, is_velocity
 from koopman_id.data.episodes import indices_of
 from koopman_mpc.controller import COASTING_STEPS, Controller, Status
 from koopman_mpc.supervision.decision import Decision, Goal, State
 from koopman_mpc.supervision.pacing import Pacer
-from koopman_mpc.supervision.trajectory import Trajectory, as_outputs
+from koopman_mpc.supervision.trajectory import Trajectory
 
 SLACK = 0.05  # of an input's range: how far beyond its bounds a set point may start
 
@@ -159,7 +160,7 @@ class Supervisor:
         outputs = controller.model.output_names
         self._tracked = indices_of(controller.tracked, outputs, "output")
         self._start = indices_of(as_outputs(self._start_from, outputs), outputs, "output")
-        self._is_speed = [name.endswith(".velocity") for name in controller.tracked]
+        self._is_speed = [is_velocity(name) for name in controller.tracked]
         self._offsets = np.r_[0.0, controller.reference_offsets]
 
     def _aim(self, stamp: int, values: Array) -> tuple[Goal, Array]:

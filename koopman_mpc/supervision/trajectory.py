@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.errors import DataError, UnknownNameError
+from koopman_core.errors import DataError
+from koopman_core.signals.names import as_outputs
 from koopman_mpc.reference import Reference
 
 
@@ -73,15 +74,3 @@ class Trajectory:
     def time_at(self, stamp: int) -> float:
         """Seconds from its start."""
         return 0.0 if self.start is None else (stamp - self.start) / 1e9
-
-
-def as_outputs(names: Sequence[str], output_names: Sequence[str]) -> tuple[str, ...]:
-    """The model's spelling of each name: `JOINT` and `JOINT.position` are the same signal."""
-    spelt = []
-    for name in names:
-        spellings = (name, f"{name}.position", name.removesuffix(".position"))
-        known = [spelling for spelling in spellings if spelling in output_names]
-        if not known:
-            raise UnknownNameError("output", name, output_names)
-        spelt.append(known[0])
-    return tuple(spelt)

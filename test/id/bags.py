@@ -36,6 +36,35 @@ def signal(seconds, names, value):
     return build("koopman_control/Signal", header=header(seconds), name=names, value=floats(value))
 
 
+def vector(x=0.0, y=0.0, z=0.0, kind="Vector3"):
+    return build(f"geometry_msgs/{kind}", x=x, y=y, z=z)
+
+
+def twist(speed, turn=0.0):
+    return build("geometry_msgs/Twist", linear=vector(speed), angular=vector(z=turn))
+
+
+def odometry(seconds, x, y, yaw, speed=0.0):
+    turned = build("geometry_msgs/Quaternion", x=0.0, y=0.0, z=np.sin(yaw / 2), w=np.cos(yaw / 2))
+    pose = build("geometry_msgs/Pose", position=vector(x, y, kind="Point"), orientation=turned)
+    spread = floats(range(36))
+    return build(
+        "nav_msgs/Odometry",
+        header=header(seconds),
+        child_frame_id="",
+        pose=build("geometry_msgs/PoseWithCovariance", pose=pose, covariance=spread),
+        twist=build("geometry_msgs/TwistWithCovariance", twist=twist(speed), covariance=spread),
+    )
+
+
+def trajectory(names, positions):
+    rest = {field: floats([]) for field in ("velocities", "accelerations", "effort")}
+    after = build("builtin_interfaces/Duration", sec=0, nanosec=50_000_000)
+    kind = "trajectory_msgs/JointTrajectory"
+    point = build(f"{kind}Point", positions=floats(positions), time_from_start=after, **rest)
+    return build(kind, header=header(0), joint_names=list(names), points=[point])
+
+
 def command(values):
     layout = build("std_msgs/MultiArrayLayout", dim=[], data_offset=0)
     return build("std_msgs/Float64MultiArray", layout=layout, data=floats(values))

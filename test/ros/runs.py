@@ -2,9 +2,9 @@
 
 from arm_sim import collect, get_plant
 from koopman_app.plans.arm_tracking import ArmTracking
+from koopman_core.signals.fields import nanoseconds
 from koopman_id import fit
 from koopman_id.readers.bags import open_bag
-from koopman_id.readers.bags.fields import nanoseconds
 
 
 def tracking(folder, plant, **arguments):

@@ -8,10 +8,11 @@ import numpy as np
 
 from koopman_core.errors import DataError, SettingError
 from koopman_core.phrases import listed
+from koopman_core.signals.fields import SNAPSHOT, read, stamp
+from koopman_core.signals.names import is_position, short_name
 from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag, open_bag
 from koopman_id.readers.bags.clocks import Stream, runs_from_streams
-from koopman_id.readers.bags.fields import SNAPSHOT, numbers, stamp
 from koopman_id.readers.bags.selection import Catalog, Source
 from koopman_id.readers.bags.snapshots import log_from_snapshots
 from koopman_id.readers.log import Log
@@ -86,9 +87,9 @@ def _own_inputs(catalog: Catalog, measured: str) -> list[Source]:
     # Only this package's simulator is known to take commands in the order of its joint states.
     joint_states = measured.removesuffix("outputs") + "joint_states"
     if joint_states in catalog.own_topics("joint_states"):
-        joints = [name for name in catalog.fields(joint_states) if name.endswith(".position")]
+        joints = [name for name in catalog.fields(joint_states) if is_position(name)]
         if len(joints) == len(sources):
-            names = [joint.removesuffix(".position") for joint in joints]
+            names = [short_name(joint) for joint in joints]
             return [source._replace(name=n) for source, n in zip(sources, names, strict=True)]
     return [source._replace(name=f"u{index + 1}") for index, source in enumerate(sources)]
 
@@ -116,11 +117,12 @@ def _streams(bag: Bag, sources: Sequence[Source]) -> dict[Source, Stream]:
     for index, message in enumerate(bag.messages(topics)):
         received.append(message.received)
         stamps.append(stamp(message.content))
-        values = numbers(message.content)
-        for source, (order, column) in wanted[message.topic].items():
-            if source.field in values:
+        columns = wanted[message.topic]
+        values = read(message.content, [source.field for source in columns])
+        for value, (order, column) in zip(values, columns.values(), strict=True):
+            if value is not None:
                 order.append(index)
-                column.append(values[source.field])
+                column.append(value)
     streams = {}
     for source in sources:
         order, column = wanted[source.topic][source]

@@ -9,9 +9,10 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.phrases import counted
+from koopman_core.signals.fields import nanoseconds
+from koopman_core.signals.names import short_name
 from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag
-from koopman_id.readers.bags.fields import nanoseconds
 from koopman_id.readers.log import Log, Run
 from koopman_id.readers.request import Request
 
@@ -52,7 +53,7 @@ def _chosen(selectors: Sequence[str], names: list[str], topic: str) -> list[list
     """For each selector the names that it picks: one, a joint's position, or all by the topic."""
     groups = []
     for selector in selectors or [topic]:
-        found = [name for name in names if name in (selector, f"{selector}.position")]
+        found = [name for name in names if selector in (name, short_name(name))]
         whole = f"/{topic}".endswith("/" + selector.strip("/"))
         groups.append(found[:1] or (names if whole else []))
     return groups if all(groups) else None

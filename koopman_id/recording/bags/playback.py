@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from koopman_core.errors import DataError
 from koopman_core.phrases import listed
+from koopman_core.signals.fields import JOINT_STATE, SIGNAL, SNAPSHOT
 from koopman_id.readers.bags import Bag, Record
-from koopman_id.readers.bags.fields import JOINT_STATE, SIGNAL, SNAPSHOT
 
 NAMESPACE = "replay"
 # The part that a topic plays in a run, under the name that the nodes know it by.

@@ -19,10 +19,10 @@ from visualization_msgs.msg import MarkerArray
 from koopman_app.cli import main
 from koopman_app.plans.replay import Replay
 from koopman_app.plans.stage import run_stage
+from koopman_core.signals.fields import nanoseconds, stamp
 from koopman_id import load_model
 from koopman_id.nodes.recorder import SNAPSHOTS
 from koopman_id.readers import read_table
-from koopman_id.readers.bags.fields import nanoseconds, stamp
 from test.mpc.joints import joint_model
 from test.ros.harness import PATIENCE, private_graph
 from test.ros.runs import messages, snapshot_values, tracking

@@ -13,9 +13,12 @@ from test.id.bags import (
     floats,
     header,
     joint_state,
+    odometry,
     robot,
     signal,
     time,
+    trajectory,
+    twist,
     write_bag,
 )
 from test.id.logs import assert_episodes, run, said
@@ -28,12 +31,6 @@ JOINTS = ["hip", "knee"]
 @pytest.fixture
 def read(tmp_path):
     return lambda messages, **options: read_data(write_bag(tmp_path / "bag", messages), **options)
-
-
-def twist(x):
-    linear = build("geometry_msgs/Vector3", x=x, y=0.0, z=0.0)
-    angular = build("geometry_msgs/Vector3", x=0.0, y=0.0, z=0.0)
-    return build("geometry_msgs/Twist", linear=linear, angular=angular)
 
 
 def states(stamps=T, received=T, y=Y):
@@ -93,6 +90,28 @@ def test_an_unknown_selector_lists_what_there_is(rover):
         read_data(rover)
     with pytest.raises(SettingError, match="chosen twice"):
         read_data(rover, outputs="hip", inputs="hip.position")
+
+
+def test_the_angles_of_a_quaternion_are_picked_only_by_name(tmp_path):
+    poses = [("/odom", t, odometry(t, *y, 0.07 * t)) for t, y in zip(T, Y, strict=True)]
+    bag = write_bag(tmp_path / "bag", poses + commands())
+    data = read_data(bag, outputs=["/odom.orientation.yaw", "/odom.pose.covariance[7]"], lag=0)
+    assert data.output_names == ("odom.pose.pose.orientation.yaw", "odom.pose.covariance[7]")
+    np.testing.assert_allclose(data.episodes[0].outputs, np.c_[0.07 * T, 7 + 0 * T])
+    assert read_data(bag, model=data).output_names == data.output_names
+    assert len(read_data(bag, outputs="/odom.orientation").output_names) == 4
+
+
+@pytest.mark.parametrize("inputs", ["/arm/joint_trajectory", "positions[hip],positions.knee"])
+def test_a_trajectory_commands_joints_by_name(read, inputs):
+    ways = [slice(None, None, -1 if k % 2 else 1) for k in range(80)]
+    points = [trajectory(JOINTS[way], -y[way]) for y, way in zip(Y[::-1], ways, strict=True)]
+    sent = [("/arm/joint_trajectory", t + 0.001, p) for t, p in zip(T, points, strict=True)]
+    data = read(states() + sent, inputs=inputs.split(","), lag=0)
+    stem = "arm.joint_trajectory.points[0].positions"
+    assert data.input_names == (f"{stem}[hip]", f"{stem}[knee]")
+    np.testing.assert_array_equal(data.episodes[0].inputs[:-1], -Y[:0:-1])
+    assert read_data(data.source, inputs=f"{stem}[1]").input_names == (f"{stem}[knee]",)
 
 
 def test_two_namespaces_must_be_told_apart(tmp_path):

@@ -9,9 +9,9 @@ import yaml
 from mcap.reader import make_reader
 from rosbags.rosbag2 import Reader
 
+from koopman_core.signals.fields import stamp
 from koopman_id import KoopmanError
 from koopman_id.readers.bags import open_bag
-from koopman_id.readers.bags.fields import stamp
 from koopman_id.recording.bags.metadata import BagTopic, read_custom_data
 from koopman_id.recording.bags.playback import cues, played_topics
 from koopman_id.recording.bags.writer import BagWriter, Entry

@@ -16,7 +16,7 @@ from koopman_id.readers import read_table
 from koopman_id.recording.growing_file import GrowingFile
 from koopman_id.recording.pairing import GAP, SHARED, UNKNOWN, Pairing, Transition
 from koopman_id.recording.recording import Recording
-from koopman_id.recording.snapshot_store import Signals, SnapshotStore
+from koopman_id.recording.snapshot_store import SnapshotFormat, SnapshotStore
 from test import ROOT
 
 MS = 1_000_000
@@ -178,13 +178,13 @@ for k in range(1000):
 
 
 def test_the_store_splits_an_episode_at_a_lost_snapshot():
-    store, signals = SnapshotStore(), Signals(("a",), ("b",), 0.05)
+    store, signals = SnapshotStore(), SnapshotFormat(("a",), ("b",), 0.05)
     with pytest.raises(DataError, match="no snapshot"):
         store.dataset("snapshots")
     for episode, k in [(0, 0), (0, 1), (0, 3), (1, 4)]:
         store.add(signals, episode, (k, k + 1), [k], [-k], [k + 1])
     for other, command in [
-        (Signals(("c",), ("b",), 0.05), [0]),
+        (SnapshotFormat(("c",), ("b",), 0.05), [0]),
         (signals, []),
         (signals, [np.nan]),
     ]:

@@ -13,7 +13,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from koopman_app.replay.comparison import Changes
 from koopman_app.replay.shadow import Replayer
-from koopman_core.nodes.topics import nanoseconds, to_stamp
+from koopman_core.nodes.topics import to_stamp
+from koopman_core.signals.fields import nanoseconds
 from koopman_mpc.nodes.references import to_trajectory
 from test.ros.rig import PATIENT, SAFE, Rig, in_state, trajectory
 

@@ -9,7 +9,7 @@ from std_srvs.srv import Trigger
 
 from arm_sim.arm import Arm
 from arm_sim.plants import get_plant
-from koopman_core.nodes.topics import nanoseconds
+from koopman_core.signals.fields import nanoseconds
 from test import ROOT
 from test.ros.harness import LATCHED
 

@@ -1,0 +1,1 @@
+"""Named signals, and where they are in ROS messages. Bags and live nodes share these rules."""
