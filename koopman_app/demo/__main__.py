@@ -62,7 +62,7 @@ def _demonstrate(args: Namespace) -> None:
 
 def _choose_job(no_ros: bool) -> type[Job]:
     if not no_ros and not too_old() and find_spec("rclpy") and find_spec("koopman_control"):
-        from koopman_app.nodes.demo_job import RosJob
+        from koopman_app.demo.nodes.job import RosJob
 
         say("running ROS 2 nodes in lockstep, on a domain of their own and on loopback only")
         return RosJob

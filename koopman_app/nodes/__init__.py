@@ -1,1 +1,1 @@
-"""The parts of the application that import ROS."""
+"""The part of the launch files that needs ROS."""
