@@ -13,6 +13,8 @@ from koopman_core.compiled import compiled
 from koopman_core.errors import ModelError, SettingError
 from koopman_id.data.angles import wrap
 from koopman_id.model.realization import Model
+from koopman_mpc.estimation.evidence import Finding
+from koopman_mpc.estimation.monitor import Monitor
 from koopman_mpc.estimation.observer import History, Observer
 from koopman_mpc.estimation.training_range import TrainingRange
 from koopman_mpc.objective import Objective, expand
@@ -25,20 +27,43 @@ COASTING_STEPS = 2  # how long the last good plan stands in for a missing one
 
 
 class Status(IntEnum):
-    """How a step went. For all but OK the command is the fallback; see `Controller.step`."""
+    """How a step went. `Controller.reason` says more on those from IMPLAUSIBLE on.
+
+    Attributes:
+        OK: The command is the first of a new plan.
+        FAILED: The solver found no plan, so the command is the fallback of `Controller.step`.
+        LATE: The plan missed the problem's deadline, so the command is the fallback.
+        BAD_MEASUREMENT: A measured value is not finite, so the command is the fallback.
+        IMPLAUSIBLE: The robot cannot have reached a measured value, so the plan starts from the
+            model's prediction of it.
+        RESTARTED: The measurements so far were a driver's placeholders, such as zeros, so the
+            controller has started afresh from this one. Renew a target that was taken from them.
+        STALLED: A robot that takes set points does not follow them. The command is the safe one
+            until it moves again.
+        FAULT: The sensors or the robot cannot be trusted. The command is the safe one until
+            `Controller.reset` is called.
+    """
 
     OK = 0
     FAILED = 1
     LATE = 2
     BAD_MEASUREMENT = 3
+    IMPLAUSIBLE = 4
+    RESTARTED = 5
+    STALLED = 6
+    FAULT = 7
+
+
+_NO_STATE = (Status.BAD_MEASUREMENT, Status.STALLED, Status.FAULT)  # There is none to plan from.
 
 
 class Step(NamedTuple):
-    """The result of one control step.
+    """The result of one control step. All values are in the signals' own units.
 
     Attributes:
-        command: Always finite, and within the input bounds and rate.
-        prediction: All outputs over the horizon, or no rows if there is no plan.
+        command: Shape (inputs,). It is always finite, and within the input bounds and rate.
+        status: Whether the command follows a plan and, if not, why.
+        prediction: The planned outputs, shape (horizon, outputs), or no rows if there is no plan.
         violation: How far the measured or predicted outputs pass their soft bounds.
         out_of_range: The signals that are outside the range seen in training.
         seconds: How long the step took.
@@ -55,13 +80,22 @@ class Step(NamedTuple):
 class Controller:
     """A model predictive controller, compiled and ready when it has been constructed.
 
+    Call `step` once per sample time of the model. Each step checks the measurement against the
+    model's prediction, estimates the state, plans, and returns the plan's first command.
+
     Args:
+        model: The robot's dynamics, from `fit`, `auto_fit` or `load_model`.
+        problem: What to track, with which weights and within which bounds. The default tracks all
+            outputs with inputs from the range seen in training.
         method: "kmpc", "kbmpc", "knmpc" or "rti"; by default kmpc for a linear model, else rti.
 
     Attributes:
         tracked: The outputs that the reference's columns stand for.
         reference_offsets: The seconds after a measurement that the reference's rows stand for.
         input_bounds: Least and greatest command; shape (2, inputs).
+
+    Raises:
+        SettingError: The method or the problem does not suit the model.
     """
 
     _spare: Array  # what is left of the last good plan
@@ -76,6 +110,7 @@ class Controller:
         observer = self.problem.observer
         observed = observer == "kalman" or (observer == "auto" and self.method == "rti")
         self._estimator = Observer(model, self.problem) if observed else History(model)
+        self._monitor = Monitor(model, self.problem, objective)
         self._training_range = TrainingRange(model)
         self._delay = model.lag + self.problem.delay
         self._predictor = Predictor.of(model, max(self._delay, 1))
@@ -90,38 +125,50 @@ class Controller:
         self.input_bounds = np.array([objective.input_min, objective.input_max])
         self._warm_up()
 
-    def step(self, measurement: ArrayLike, reference: ArrayLike) -> Step:
-        """The command to hold until the next measurement, one sample time from now.
+    @property
+    def reason(self) -> str:
+        """What the last step found wrong with the sensors or the robot; empty if nothing."""
+        return self._monitor.reason
 
-        Without a usable plan the command follows the last good plan for two steps, and then moves
-        to the safe command. The next step starts afresh.
+    def step(self, measurement: ArrayLike, reference: ArrayLike, *, late: bool = False) -> Step:
+        """Answer one measurement.
+
+        Without a usable plan the command falls back: it follows the last good plan for two steps,
+        and then moves to the safe command. The next step starts afresh.
 
         Args:
-            measurement: The model's outputs, in its order.
-            reference: One point, or a row for each of `reference_offsets`.
+            measurement: The model's outputs, in its order; shape (outputs,).
+            reference: One point, shape (tracked,), or a row for each of `reference_offsets`.
+            late: Treat the plan as having missed its deadline, as in a recorded run.
+
+        Returns:
+            The command to hold until the next measurement, and how it came about.
+
+        Raises:
+            SettingError: An argument has the wrong shape.
         """
         began = perf_counter()
         outputs, window = self._as_arrays(measurement, reference)
-        plan, status, violation = None, Status.BAD_MEASUREMENT, 0.0
+        plan, violation = None, 0.0
         outside: tuple[str, ...] = ()
-        if math.isfinite(sum(outputs.tolist())):
-            self._observe(outputs)
+        status = self._observe(outputs, window)
+        if status not in _NO_STATE:
             plan = self._plan(window)
-            status = Status.FAILED if plan is None else Status.OK
-            outside = self._training_range.outside(self._estimator.state)
+            status = Status.FAILED if plan is None else status
+            if late or 0 < self.problem.deadline < perf_counter() - began:
+                plan, status = None, Status.LATE
+        if status is not Status.BAD_MEASUREMENT:
+            source = self._monitor.readings if self._monitor.reason else self._estimator.state
+            outside = self._training_range.outside(source)
             if self.problem.bounded_outputs:
                 now = self._estimator.continued(outputs)
                 seen = np.vstack([now, plan.outputs]) if plan else now
                 violation = self._objective.violation(seen)
-            if 0 < self.problem.deadline < perf_counter() - began:
-                plan, status = None, Status.LATE
-        else:
-            self._estimator.miss(self._sent[0])
 
         if plan is None:
             self._planner.reset(hurried=True)
             if status is Status.FAILED:
-                self._estimator.started = False
+                self._estimator.started = self._monitor.started = False
             wanted = self._spare[0] if len(self._spare) else self.safe_command()
             self._spare, prediction = self._spare[1:], np.empty((0, len(outputs)))
         else:
@@ -132,32 +179,58 @@ class Controller:
         )
 
     def safe_command(self) -> Array:
-        """What to send when control stops: the configured constant, or the last command."""
-        held = self.problem.safe_mode == "hold"
-        return (self._sent[-1] if held else self._safe_command).copy()
+        """What to send when control stops.
+
+        Returns:
+            The problem's `safe_command` or, with `safe_mode` "hold", the last command, less what
+            it has wound up against a stall or a fault; shape (inputs,).
+        """
+        if self.problem.safe_mode != "hold":
+            return self._safe_command.copy()
+        held = self._monitor.calm_command if self._monitor.has_stopped else self._sent[-1]
+        return np.clip(held, *self.input_bounds)
+
+    def overrule(self, command: ArrayLike) -> None:
+        """Say that the robot received another command than the last step returned.
+
+        Otherwise the controller would take the difference for a disturbance, or for a fault.
+
+        Args:
+            command: What the robot received; shape (inputs,).
+
+        Raises:
+            SettingError: It is not one finite number for each input.
+        """
+        self._sent[-1] = self._as_command(command)
 
     def reset(self, last_command: ArrayLike | None = None) -> None:
-        """Forget the past: plans, disturbance and delay history.
+        """Forget the past: plans, disturbance, delay history and any fault.
 
         Args:
             last_command: What the robot is now receiving. By default the safe command or, with
                 `safe_mode` "hold", the input that by the model holds the first measurement.
+
+        Raises:
+            SettingError: It is not one finite number for each input.
         """
-        objective = self._objective
-        last = (
-            self._safe_command if last_command is None else np.array(last_command, float, ndmin=1)
-        )
-        if last.shape != objective.idle.shape or not np.isfinite(last).all():
-            raise SettingError(f"the last command must be {len(objective.idle)} finite numbers")
+        last = self._safe_command if last_command is None else self._as_command(last_command)
         # From the command that acted during the last step to the newest; those between are waiting.
         self._sent = np.tile(np.clip(last, *self.input_bounds), (self._delay + 1, 1))
         self._last_unknown = last_command is None and self.problem.safe_mode == "hold"
         self._spare = self._sent[:0]
         self._estimator.started = False
+        self._monitor.reset()
         self._planner.reset()
 
     def continue_from(self, other: "Controller") -> None:
-        """Take over from a running controller with other settings or another model."""
+        """Take over from a running controller with other settings or another model.
+
+        Args:
+            other: Its commands, plan, disturbance and fault carry over, as far as they apply.
+
+        Raises:
+            ModelError: Its model has other inputs.
+        """
         if sorted(other.model.input_names) != sorted(self.model.input_names):
             raise ModelError("a controller can only take over from one with the same inputs")
         order = [other.model.input_names.index(name) for name in self.model.input_names]
@@ -166,19 +239,42 @@ class Controller:
         newest = np.arange(-len(self._sent), 0).clip(-len(other._sent))
         self._sent[:] = np.clip(other._sent[newest][:, order], *self.input_bounds)
         self._estimator.continue_from(other._estimator)
+        self._monitor.continue_from(other._monitor)
         self._planner.shortfall[:] = other._planner.shortfall
         if (guess := other._planner.guess) is not None:
             rows = np.arange(self._objective.horizon).clip(max=len(guess) - 1)
             self._planner.guess = self._objective.approach(guess[rows][:, order], self._sent[-1])
 
-    def _observe(self, outputs: Array) -> None:
+    def _observe(self, outputs: Array, reference: Array) -> Status:
+        """Have the monitor judge the measurement, and the estimator take in what is believed."""
+        monitor, estimator, status = self._monitor, self._estimator, Status.OK
+        if not math.isfinite(sum(outputs.tolist())):
+            estimator.miss(self._sent[0])
+            monitor.started = False
+            return Status.FAULT if monitor.has_fault else Status.BAD_MEASUREMENT
         if self._last_unknown:
             self._sent[:] = holding_input(self.model, outputs, *self.input_bounds)
             self._last_unknown = False
-        if self._estimator.started:
-            self._estimator.update(outputs, self._sent[0])
+        acted = self._sent[0]
+        if monitor.started:
+            finding = monitor.check(outputs, acted, reference)
         else:
-            self._estimator.start(self._in_bounded_turn(outputs), self._sent[0])
+            finding = monitor.start(self._in_bounded_turn(outputs), acted)
+        if finding:
+            if monitor.has_stopped:
+                estimator.started, self._spare = False, self._spare[:0]
+                return Status.FAULT if monitor.has_fault else Status.STALLED
+            if finding is Finding.CONNECTED:
+                self.reset(None if self.problem.safe_mode == "hold" else self._sent[-1])
+                return max(self._observe(outputs, reference), Status.RESTARTED)
+            status = Status.IMPLAUSIBLE if finding is Finding.IMPOSSIBLE else status
+        if estimator.started:
+            estimator.update(outputs, acted)
+        else:
+            estimator.start(self._in_bounded_turn(outputs), acted)
+        if finding:
+            estimator.bound_disturbance(monitor.disturbance_bounds())
+        return status
 
     def _in_bounded_turn(self, outputs: Array) -> Array:
         """With each angle that has two bounds in the turn nearest to their middle."""
@@ -213,6 +309,12 @@ class Controller:
         self._sent[-1] = command
         return command
 
+    def _as_command(self, given: ArrayLike) -> Array:
+        command, count = np.array(given, float, ndmin=1), len(self.model.input_names)
+        if command.shape != (count,) or not np.isfinite(command).all():
+            raise SettingError(f"the last command must be {count} finite numbers")
+        return command
+
     def _as_arrays(self, measurement: ArrayLike, reference: ArrayLike) -> tuple[Array, Array]:
         # Copies: another memory layout would set off a compilation in the middle of a run.
         try:
@@ -240,8 +342,8 @@ class Controller:
         self._predictor.advance(self._estimator.state, self._sent[:1])
         self._predictor.differentiate(self._sent[:1])
         _all_finite(self._sent, self._sent)
-        self._observe(outputs)
-        self._observe(outputs)
+        self._monitor.warm_up()
+        self._estimator.start(outputs, self._sent[0])
         self.step(outputs, outputs[self._objective.tracked])
         self.reset()
 

@@ -67,6 +67,51 @@ class Problem(Settings):
     )
     safe_mode: str = same_as(Limits, "safe_mode")
     safe_command: Numbers = same_as(Limits, "safe_command")
+    monitor: bool = parameter(
+        False, "Check every measurement against the model; false switches off all that follow."
+    )
+    glitch_threshold: float = parameter(
+        6.0,
+        "Leave out a reading so many standard deviations from its prediction; 0 is never.",
+        range=_ANY_SIZE,
+    )
+    jump_threshold: float = parameter(
+        1.0,
+        "Stop if a reading jumps for good by so many of the largest steps in training; 0 is never.",
+        range=_ANY_SIZE,
+    )
+    stall_threshold: float = parameter(
+        0.1,
+        "Stop if an output ignores this share of the inputs' range, or with safe_mode hold a fifth "
+        "of it; 0 is never.",
+        range=_ANY_SIZE,
+    )
+    reversal_threshold: float = parameter(
+        0.03,
+        "Stop if this share of an input's range acts the wrong way; 0 is never.",
+        range=_ANY_SIZE,
+    )
+    disturbance_threshold: float = parameter(
+        0.45,
+        "Bound the disturbance at this share of the inputs' range, and stop if it stays beyond; "
+        "0 is never.",
+        range=_ANY_SIZE,
+    )
+    drift_threshold: float = parameter(
+        0.1,
+        "Stop if a position parts from its velocity by this share of its range; 0 is never.",
+        range=_ANY_SIZE,
+    )
+    overrun_threshold: float = parameter(
+        0.1,
+        "Stop if an output passes a bound by this share of its range; 0 is never.",
+        range=_ANY_SIZE,
+    )
+    fault_patience: int = parameter(
+        0,
+        "Samples for which a jump, a stall or a reversal must last; 0 is 5, or 50 ms if more.",
+        range=(1, 100_000),
+    )
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:

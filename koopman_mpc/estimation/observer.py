@@ -50,6 +50,11 @@ class History:
         """No measurement followed that input."""
         self.started = False
 
+    def bound_disturbance(self, largest: Array) -> None:
+        """Keep the disturbance, if one is estimated, from explaining more than so much."""
+        if self.drift is not None:
+            np.clip(self.drift, -largest, largest, out=self.drift)
+
     def continue_from(self, other: "History") -> None:
         """Take over what another has learnt, as far as it applies to this model."""
         self.started = False
