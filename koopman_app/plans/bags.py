@@ -8,10 +8,9 @@ from typing import Any
 from koopman_app.plans.plan import Plan, Stage
 from koopman_app.plans.program import Program
 from koopman_core.errors import SettingError
+from koopman_id.recording.bags.playback import RECORDER_KEY, SAMPLING
 from koopman_id.recording.bags.writer import check_unused
 
-RECORDER_KEY = "koopman_recorder"  # In a bag's custom data: how the live recorder sampled, as JSON.
-SAMPLING = ("measurement", "outputs", "inputs", "sample_time", "command_timeout")
 _COMMANDERS = ("exciter", "controller")
 
 
@@ -24,7 +23,7 @@ def with_bag(plan: Plan, bag: str, recorder: Mapping[str, Any]) -> Plan:
     if not bag:
         return plan
     check_unused(bag)
-    sampling = {name: recorder[name] for name in SAMPLING if name in recorder}
+    sampling = {name: recorder[name] for name in (*SAMPLING, "command_type") if name in recorder}
     stages, part = [], 0
     for stage in plan.stages:
         if any(program.executable in _COMMANDERS for program in stage):
@@ -41,12 +40,14 @@ def _recorded(stage: Stage, bag: str, part: int, sampling: Mapping[str, Any]) ->
     topics = commander.remappings
     quiet = {**sampling, "file": "", "lockstep": commander.parameters.get("lockstep", False)}
     quiet["measure_first"] = "simulator" not in names
+    noted = {**sampling, "command_topic": topics.get("command", "command")}
     settings = {
+        **{name: sampling.get(name) for name in ("outputs", "inputs", "command_type")},
         "bag": bag,
         "part": part,
         "reliable": "simulator" in names,
         "expect": ["snapshots", *(name for name in names if name == "reference")],
-        "custom_data": [f"{RECORDER_KEY}={json.dumps(sampling)}"],
+        "custom_data": [f"{RECORDER_KEY}={json.dumps(noted)}"],
     }
     recorders = (
         Program("koopman_id", "recorder", quiet, remappings=topics),

@@ -1,23 +1,18 @@
 """replay.launch.py: a bag is played to rviz and the recorder."""
 
-import json
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from koopman_app.cli.output import check_outputs
 from koopman_app.plans.arguments import ReplayArguments
-from koopman_app.plans.bags import RECORDER_KEY, SAMPLING
 from koopman_app.plans.identification import ARM_TOPICS
 from koopman_app.plans.plan import Plan
 from koopman_app.plans.program import Program
 from koopman_app.plans.viewer import viewer
 from koopman_core.errors import SettingError
 from koopman_core.phrases import blaming
-from koopman_id.readers.bags import Bag, open_bag
-from koopman_id.recording.bags.metadata import read_custom_data
-from koopman_id.recording.bags.playback import NAMESPACE, find_topic, played_topics
+from koopman_id.readers.bags import open_bag
+from koopman_id.recording.bags.playback import NAMESPACE, Playback, first_message
 
 _UNKNOWN_SAMPLING = "the bag has no snapshots; the recorder takes its default names and sample time"
 
@@ -31,8 +26,8 @@ class Replay(ReplayArguments):
             raise SettingError("give bag:=DIR, the folder that a launch with bag:=DIR has recorded")
         check_outputs([self.data or None])
         with open_bag(self.bag) as bag, blaming(Path(self.bag)):
-            description = _first(bag, "robot_description")
-            sampling = _sampling(self.bag, bag)
+            description = first_message(bag, "robot_description")
+            sampling = Playback(bag, self.bag).sampling
         urdf = description.data if description else ""
         shown, notes = viewer(urdf, self.rviz, simulated_time=True, clicks=False)
         if "sample_time" not in sampling:
@@ -50,24 +45,3 @@ class Replay(ReplayArguments):
         inside = f"{self.namespace.strip('/')}/{NAMESPACE}".strip("/")
         played = Plan((audience,), notes).within(inside, *ARM_TOPICS)
         return replace(played, stages=(players + played.stages[0],))
-
-
-def _sampling(path: str, bag: Bag) -> dict[str, Any]:
-    """The live recorder's settings: as the launch noted them, or as its snapshots show them."""
-    topics = played_topics(bag)
-    with suppress(KeyError, ValueError, AttributeError):
-        noted = json.loads(read_custom_data(path)[RECORDER_KEY])
-        return {name: noted.get(name) for name in SAMPLING}
-    settings: dict[str, Any] = {"measurement": "outputs" if "outputs" in topics else "joint_states"}
-    if snapshot := _first(bag, "snapshots"):
-        signal = _first(bag, "outputs")
-        if signal is None or not set(signal.name) & set(snapshot.output_names):
-            settings["measurement"] = "joint_states"
-        settings["outputs"], settings["inputs"] = snapshot.output_names, snapshot.input_names
-        settings["sample_time"] = snapshot.sample_time
-    return settings
-
-
-def _first(bag: Bag, role: str) -> Any:
-    topic = find_topic(bag, role)
-    return next((message.content for message in bag.messages([topic])), None) if topic else None

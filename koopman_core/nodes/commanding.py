@@ -190,7 +190,7 @@ class CommandPublisher:
             while self.publishers:
                 self._node.destroy_publisher(self.publishers.pop())
             self.publishers = [
-                _retried(partial(self._node.create_publisher, r.kind, r.name, self._depth))
+                retried(partial(self._node.create_publisher, r.kind, r.name, self._depth))
                 for r in routes
             ]
         self._routes, self._composers = routes, composers
@@ -280,7 +280,7 @@ class CommandSubscription:
             while all(self._parts):
                 self._join()
 
-        return _retried(partial(create, route.kind, route.name, receive, self._qos))
+        return retried(partial(create, route.kind, route.name, receive, self._qos))
 
     def _join(self) -> None:
         """Make a command of each topic's last message up to when all have had one."""
@@ -298,8 +298,8 @@ class CommandSubscription:
         self._callback(whole, command)
 
 
-def _retried(create: Callable[[], Any]) -> Any:
-    """A topic cannot get an endpoint of another type until the old one is really gone."""
+def retried(create: Callable[[], Any]) -> Any:
+    """Create an endpoint in place of one of another type, which may take a moment to go."""
     for _ in range(_RETRIES):
         try:
             return create()

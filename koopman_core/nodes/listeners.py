@@ -18,8 +18,8 @@ from std_msgs.msg import Empty
 from koopman_core.phrases import listed
 from koopman_core.signals.fields import type_name
 
-# Nothing is sent on this hidden topic: to have a publisher on it says that a node moves no robot.
-_ONLOOKERS = "/koopman_control/_onlookers"
+# Nothing is sent on this hidden topic of a node. To have it says that the node moves no robot.
+_ONLOOKER = "_onlooker"
 _TOOLS = re.compile(r"_ros2cli|rosbag2_|rqt_|rviz|plotjuggler|foxglove|(bag_)?recorder$")
 _PLUMBING = re.compile(
     r"(rcl_interfaces|(rosgraph|lifecycle|diagnostic)_msgs)/|.*/(Snapshot|ControllerStatus)"
@@ -31,17 +31,15 @@ _first_seen: dict[bytes, float] = {}
 
 def declare_onlooker(node: Node) -> None:
     """Mark a node whose subscription to the command must not be taken for the robot's."""
-    node.create_publisher(Empty, _ONLOOKERS, 1)
+    node.create_publisher(Empty, f"~/{_ONLOOKER}", 1)
 
 
 def robot_subscriptions(node: Node, topic: str) -> list[TopicEndpointInfo]:
     """The topic's subscriptions, without those of this node, our recorders and ROS's own tools."""
-    ours = {(e.node_namespace, e.node_name) for e in node.get_publishers_info_by_topic(_ONLOOKERS)}
-    ours.add((node.get_namespace(), node.get_name()))
     return [
         each
         for each in _identified(node.get_subscriptions_info_by_topic(topic))
-        if (each.node_namespace, each.node_name) not in ours and not _TOOLS.match(each.node_name)
+        if not _TOOLS.match(each.node_name) and not _is_ours(node, each)
     ]
 
 
@@ -107,6 +105,15 @@ def publisher_names(node: Node, topic: str) -> list[str]:
     return sorted(each.node_name for each in _identified(node.get_publishers_info_by_topic(topic)))
 
 
+def _is_ours(node: Node, endpoint: TopicEndpointInfo) -> bool:
+    name = f"{endpoint.node_namespace.rstrip('/')}/{endpoint.node_name}"
+    if not name.startswith("/"):  # It belongs to no ROS node.
+        return False
+    return (
+        name == node.get_fully_qualified_name() or node.count_publishers(f"{name}/{_ONLOOKER}") > 0
+    )
+
+
 def _identified(endpoints: list[TopicEndpointInfo]) -> list[TopicEndpointInfo]:
     """Without those whose node is about to be known. Some, as behind a bridge, never are."""
     now = time.monotonic()
@@ -122,7 +129,7 @@ def _offers(node: Node, endpoints: Callable[[str], list[Any]], role: str, like: 
     found = {
         topic: ends[0].topic_type
         for topic, _ in node.get_topic_names_and_types()
-        if topic != _ONLOOKERS
+        if "/_" not in topic
         and (ends := [each for each in endpoints(topic) if each.node_name != node.get_name()])
         and not _PLUMBING.match(ends[0].topic_type)
     }

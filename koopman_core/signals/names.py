@@ -60,16 +60,18 @@ def addressed(names: Sequence[str], items: Sequence[str]) -> list[str]:
     return [f"{name}={selectors[name]}" if name in selectors else name for name in names]
 
 
-def as_outputs(names: Sequence[str], output_names: Sequence[str]) -> tuple[str, ...]:
+def as_outputs(
+    names: Sequence[str], output_names: Sequence[str], what: str = "output"
+) -> tuple[str, ...]:
     """Spell each name as the outputs do.
 
     `JOINT` and `JOINT.position` are the same signal, and a selector such as `/odom.position.x`
     finds `odom.pose.pose.position.x`.
 
     Raises:
-        UnknownNameError: If a name fits no output, or more than one.
+        UnknownNameError: If a name fits no output, or more than one. It calls that a `what`.
     """
-    return tuple(_as_output(name, output_names) for name in names)
+    return tuple(_as_output(name, output_names, what) for name in names)
 
 
 def are_same(names: Sequence[str], others: Sequence[str]) -> bool:
@@ -79,13 +81,13 @@ def are_same(names: Sequence[str], others: Sequence[str]) -> bool:
     return False
 
 
-def _as_output(name: str, output_names: Sequence[str]) -> str:
+def _as_output(name: str, output_names: Sequence[str], what: str = "output") -> str:
     for spelling in (name, f"{name}.position", short_name(name)):
         if spelling in output_names:
             return spelling
     found = [output for output in output_names if _abbreviates(words(name), words(output))]
     if len(found) != 1:
-        raise UnknownNameError("output", name, output_names)
+        raise UnknownNameError(what, name, output_names)
     return found[0]
 
 

@@ -10,6 +10,15 @@ from koopman_core.signals.selectors import as_path, exact, loose
 
 _LAYOUTS = 64  # Publishers are few, but one that invents names must not fill the memory.
 
+Places = dict[str, tuple[str, str]]  # The topic and the field of each signal, by its name.
+
+
+def values_at(places: Places, topic: str, message: Any) -> dict[str, float]:
+    """The signals that this message of that topic has, by name."""
+    fields = {name: field for name, (where, field) in places.items() if where == topic}
+    values = zip(fields, read(message, [*fields.values()]), strict=True) if fields else ()
+    return {name: value for name, value in values if value is not None}
+
 
 class Picker:
     """Finds each signal's field in the first message that has it, and reads it from then on.
@@ -26,7 +35,7 @@ class Picker:
 
     def __init__(self, items: Sequence[str], home: str) -> None:
         self.selectors = dict(map(split_name, items))
-        self.places: dict[str, tuple[str, str]] = {}
+        self.places: Places = {}
         self._home = home
         self._routes: dict[str, tuple[str, list[str]]] = {}
         self._layouts: dict[tuple[str, tuple[str, ...]], None] = {}
@@ -53,9 +62,7 @@ class Picker:
         """The wanted signals in a message, by name."""
         if len(self.places) < max(len(self.selectors), 1):
             self._seek(topic, message)
-        fields = {name: field for name, (where, field) in self.places.items() if where == topic}
-        values = zip(fields, read(message, [*fields.values()]), strict=True) if fields else ()
-        return {name: value for name, value in values if value is not None}
+        return values_at(self.places, topic, message)
 
     def lack(self) -> str:
         """Why the first missing signal has not been found, for a log."""

@@ -24,7 +24,7 @@ from koopman_core.nodes.topics import LATCHED, flush, to_stamp
 from koopman_core.phrases import blaming, counted
 from koopman_core.settings import Settings, parameter
 from koopman_id.readers.bags import open_bag
-from koopman_id.recording.bags.playback import NAMESPACE, cues, played_topics
+from koopman_id.recording.bags.playback import NAMESPACE, Playback
 
 _TICK = 0.01  # Seconds.
 _BURST = 30  # Messages a tick at most, however high the rate, so that the recorder keeps up.
@@ -63,7 +63,7 @@ class BagPlayer(Node):
         self._cleanup = ExitStack()
         self._bag = self._cleanup.enter_context(open_bag(self._settings.bag))
         with blaming(Path(self._settings.bag)):
-            self._cues = cues(self._bag, played_topics(self._bag))
+            self._cues = Playback(self._bag, self._settings.bag).cues()
         names = {role: f"{NAMESPACE}/{role}" for role in _PUBLISHED}
         for name in map(self.resolve_topic_name, names.values()):
             if name in self._bag.topics:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import NoReturn
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -11,15 +12,19 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 
 from koopman_core.errors import KoopmanError, SettingError
+from koopman_core.nodes.commanding import find_routes, retried
+from koopman_core.nodes.graph import locate, message_class, published_type
 from koopman_core.nodes.listeners import declare_onlooker
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
 from koopman_core.phrases import counted
-from koopman_core.settings import Settings, parameter
+from koopman_core.settings import Settings, parameter, same_as
+from koopman_core.signals.commands import CommandSettings
+from koopman_core.signals.names import split_name
 from koopman_id.nodes.bag_tap import Tap
 from koopman_id.recording.bags.writer import BagWriter, Entry
 
@@ -44,6 +49,9 @@ class BagSettings(Settings):
         "Topics whose publishers it must find before it subscribes to the command.",
         choices=("reference", "snapshots"),
     )
+    outputs: tuple[str, ...] = parameter((), "The run's outputs, whose topics it adds.")
+    inputs: tuple[str, ...] = parameter((), "The run's inputs, whose topics it adds.")
+    command_type: str = same_as(CommandSettings, "command_type")
     custom_data: tuple[str, ...] = parameter((), "KEY=VALUE pairs to keep in the bag's metadata.")
 
     def __post_init__(self) -> None:
@@ -76,8 +84,9 @@ class BagRecorder(Node):
             "outputs": Tap(self, Signal, "outputs", settings.reliable),
             "joint_states": Tap(self, JointState, "joint_states", settings.reliable),
         }
-        self._expected = settings.expect
-        self._let_the_run_begin()
+        self._settings = settings
+        self._commands: list[Tap] = []
+        self._follow_the_graph()
         self._held: list[Entry] = []
         self._failure: KoopmanError | None = None
         self.create_timer(_PERIOD, self._write, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -101,19 +110,44 @@ class BagRecorder(Node):
         self.get_logger().info(f"recorded {counted(count, 'message')}{place}")
         super().destroy_node()
 
-    def _let_the_run_begin(self) -> None:
+    def _follow_the_graph(self) -> None:
         """A controller that waits for us goes by the command's subscription, so that comes last.
 
         Discovery can take longer than a whole run in lockstep.
         """
-        if "command" not in self._taps and all(self._taps[n].has_publisher for n in self._expected):
-            self._taps["command"] = Tap(self, Float64MultiArray, "command")
+        if any(tap.has_heard for tap in self._commands):
+            return
+        expected = all(self._taps[name].has_publisher for name in self._settings.expect)
+        try:
+            if self._tap_outputs() and expected:
+                self._tap_commands()
+        except SettingError as error:
+            self.get_logger().warning(str(error), skip_first=True, throttle_duration_sec=10.0)
+
+    def _tap_outputs(self) -> bool:
+        """Add the topics that the outputs name, and return whether none is still to come."""
+        type_of, complete = partial(published_type, self), True
+        for _, selector in map(split_name, self._settings.outputs):
+            if (place := locate(self, selector, type_of)) is None:
+                complete &= not selector.startswith("/")
+            elif place.topic not in {tap.topic.name for tap in self._taps.values()}:
+                kind = message_class(type_of(place.topic))
+                self._taps[place.topic] = Tap(self, kind, place.name, self._settings.reliable)
+        return complete
+
+    def _tap_commands(self) -> None:
+        settings = self._settings
+        routes = find_routes(self, settings.inputs, settings.command_type, published=True)
+        if [route[:2] for route in routes] != [(tap.name, tap.kind) for tap in self._commands]:
+            while self._commands:
+                self._commands.pop().close()
+            self._commands = [retried(partial(Tap, self, r.kind, r.name)) for r in routes]
 
     def _write(self, everything: bool = False) -> None:
         """In order, as far as it can be known: a file without its index is read as it lies."""
         settled = math.inf if everything else time.time_ns() - _TRANSIT
-        fresh = [entry for tap in self._taps.values() for entry in tap.take()]
-        self._let_the_run_begin()
+        fresh = [entry for tap in (*self._taps.values(), *self._commands) for entry in tap.take()]
+        self._follow_the_graph()
         due = self._held + [entry for entry in fresh if entry.time <= settled]
         self._held = [entry for entry in fresh if entry.time > settled]
         if self._writer.is_open:

@@ -28,12 +28,16 @@ class Tap:
         reliable: False suits every publisher, but may lose a message.
         latched: True hears only latched publishers, with what they sent earlier. None hears both
             kinds, which takes two subscriptions.
+
+    Attributes:
+        has_heard: Whether `take` has given a message.
     """
 
     def __init__(
         self, node: Node, kind: Any, name: str, reliable: bool = True, latched: bool | None = False
     ) -> None:
-        self._node, self._kind, self._name, self._reliable = node, kind, name, reliable
+        self._node, self.kind, self.name, self._reliable = node, kind, name, reliable
+        self.has_heard = False
         self._began = time.time_ns()
         self._subscriptions = [self._subscribe(bool(latched))]
         self._heard: deque[int] | None = deque(maxlen=1000) if latched is None else None
@@ -62,8 +66,14 @@ class Tap:
                     self._heard.append(sent)
                 # A description that was latched yesterday must not make the bag a day long.
                 place = max(sent, self._began) if latched else sent
+                self.has_heard = True
                 yield Entry(place, self.topic, data, info["source_timestamp"] or sent)
         self._note_publishers()
+
+    def close(self) -> None:
+        """End its subscriptions."""
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
 
     def _subscribe(self, latched: bool) -> Any:
         qos = QoSProfile(depth=_DEPTH)
@@ -72,8 +82,8 @@ class Tap:
         if latched:
             qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
         return self._node.create_subscription(
-            self._kind,
-            self._name,
+            self.kind,
+            self.name,
             lambda _: None,
             qos,
             raw=True,

@@ -86,6 +86,11 @@ class ControlLoop:
             self._has_reference, self._late = False, 0
             self._unanswered.clear()
 
+    @property
+    def inbox(self) -> Inbox:
+        """To read the latest measurement from, and where its signals came from."""
+        return self._inbox
+
     def activate(self) -> None:
         """Answer measurements from now on."""
         self._active = True

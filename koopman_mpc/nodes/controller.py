@@ -17,7 +17,9 @@ from koopman_core.nodes.runner import is_stopping, on_stop, run
 from koopman_id.model.file import PREFIX, load_model, model_from_parameters
 from koopman_id.model.realization import Model
 from koopman_mpc.nodes.control_loop import ControlLoop
+from koopman_mpc.nodes.goals import Goals
 from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
+from koopman_mpc.poses import GoalSettings
 from koopman_mpc.problem import Problem
 from koopman_mpc.runtime import realtime
 from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
@@ -47,14 +49,17 @@ class ControllerNode(LifecycleNode):
         self._settings = declare(self, NodeSettings)
         self._choice = declare(self, ModelSettings, read_only=False)
         self._problem = declare(self, Problem, read_only=False)
+        goals = declare(self, GoalSettings)
         on_change(self, [ModelSettings, Problem], self._change)
         self._early_reference: JointTrajectory | None = None
         self._rejection = ""
+        self._quiet = 10.0 if goals.reference_from else 0.0  # A target may change at any rate.
         self._loop = ControlLoop(self, self._settings)
         on_stop(lambda: self._loop.deactivate(_SHUTDOWN))
         if self._settings.autostart:
             self._start_by_itself()
         ReferenceSubscription(self, self._follow, slow)
+        Goals(self, goals, self._loop, self._reject)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1.0, lambda: self._loop.diagnose(self._rejection), clock=steady)
 
@@ -153,13 +158,17 @@ class ControllerNode(LifecycleNode):
             reference = trajectory.reference
             self._loop.load(setup.following(reference.names), trajectory)
         except KoopmanError as error:
-            self._rejection = f"{checksum}: {error}"
-            self.get_logger().error(f"rejected a reference: {error}")
+            self._reject(str(error), checksum)
             return
         self._rejection = ""
         self.get_logger().info(
-            f"accepted a reference of {reference.duration:g} s for {', '.join(reference.names)}"
+            f"accepted a reference of {reference.duration:g} s for {', '.join(reference.names)}",
+            throttle_duration_sec=self._quiet,
         )
+
+    def _reject(self, reason: str, checksum: int = 0) -> None:
+        self._rejection = f"{checksum}: {reason}"
+        self.get_logger().error(f"rejected a reference: {reason}")
 
 
 def main() -> NoReturn:

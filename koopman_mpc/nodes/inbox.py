@@ -4,6 +4,9 @@ An rclpy executor runs one callback at a time, so there a measurement would wait
 parameter change that loads a model.
 """
 
+import math
+from collections.abc import Sequence
+
 from rclpy.node import Node
 
 from koopman_core.measurements import Measurement, MeasurementSettings
@@ -14,12 +17,21 @@ _DEPTH = 200  # Room for a burst from other publishers on the topic.
 
 
 class Inbox(MeasurementSubscription):
-    """The measurement subscription, hidden from the node's executor."""
+    """The measurement subscription, hidden from the node's executor.
+
+    Attributes:
+        latest: The last measurement of the signals that are now wanted, if there has been one.
+    """
 
     def __init__(self, node: Node, settings: MeasurementSettings) -> None:
         self._taken: list[Measurement] = []
         super().__init__(node, settings, (), self._taken.append, depth=_DEPTH, attended=False)
         self._waiter = Waiter(node)
+
+    def want(self, items: Sequence[str], max_skew: float = math.inf) -> None:
+        """From now on, measure these signals."""
+        self.latest: Measurement | None = None
+        super().want(items, max_skew)
 
     def wait(self, seconds: float) -> None:
         """Until a message is there, `wake` is called, or the time is up."""
@@ -34,6 +46,7 @@ class Inbox(MeasurementSubscription):
         self._taken.clear()
         self.search()
         self.drain()
+        self.latest = self._taken[-1] if self._taken else self.latest
         return self._taken
 
     def close(self) -> None:

@@ -27,21 +27,25 @@ class ReferenceSubscription:
 
     No single subscription can: a volatile one misses what was published before it came, and a
     transient-local one does not match a volatile publisher.
+
+    Args:
+        kind, topic: For references of another type.
     """
 
     def __init__(
         self,
         node: Node,
-        callback: Callable[[JointTrajectory], None],
+        callback: Callable[[Any], None],
         group: CallbackGroup | None = None,
+        kind: Any = JointTrajectory,
+        topic: str = TOPIC,
     ) -> None:
         self._node, self._callback, self._group = node, callback, group
         self._heard: deque[int] = deque(maxlen=100)
-        self._live = node.create_subscription(
-            JointTrajectory, TOPIC, self._receive, 10, callback_group=group
-        )
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._timer = node.create_timer(0.1, self._look_for_latched, clock=steady)
+        self._live = node.create_subscription(kind, topic, self._receive, 10, callback_group=group)
+        self._topic, steady = topic, Clock(clock_type=ClockType.STEADY_TIME)
+        interval = 0.1 if topic == TOPIC else 1.0  # Most runs never see the other topics.
+        self._timer = node.create_timer(interval, self._look_for_latched, clock=steady)
 
     def _look_for_latched(self) -> None:
         """Subscribing regardless would make a volatile publisher warn that it is not heard."""
@@ -50,15 +54,15 @@ class ReferenceSubscription:
             self._timer.cancel()
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
             self._node.create_subscription(
-                JointTrajectory,
-                TOPIC,
+                self._live.msg_type,
+                self._topic,
                 self._receive,
                 LATCHED,
                 callback_group=self._group,
                 event_callbacks=quiet,
             )
 
-    def _receive(self, message: JointTrajectory, info: Mapping[str, Any]) -> None:
+    def _receive(self, message: Any, info: Mapping[str, Any]) -> None:
         sent = info["source_timestamp"]
         if not sent or sent not in self._heard:
             self._heard.append(sent)

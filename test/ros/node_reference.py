@@ -38,7 +38,7 @@ NODES = {
 VARIANTS = {"arm_sim simulator": {"lockstep": True}}
 OF_EVERY_NODE = re.compile(
     r"/rosout|/parameter_events|_parameters(_atomically)?$|/get_parameter_types"
-    r"|type_description|^use_sim_time"
+    r"|type_description|/_|^use_sim_time"
 )
 TYPES = ["", "bool", "int", "double", "string", "", "bool[]", "int[]", "double[]", "string[]"]
 

@@ -14,11 +14,14 @@ from koopman_core.errors import SettingError, UnknownNameError
 from koopman_core.limits import Limits, SetPoints
 from koopman_core.measurements import MeasurementSettings
 from koopman_core.settings import Settings, declared, parameter, pick, read_yaml
+from koopman_core.signals.commands import CommandSettings
+from koopman_core.signals.names import names_of, split_name
 from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 from koopman_id.recording.probing import ProbingSettings
 from koopman_id.recording.settings import ExciterSettings, RecorderSettings
 from koopman_mpc import Problem
 from koopman_mpc.objective import expand
+from koopman_mpc.poses import GoalSettings
 from koopman_mpc.reference import ReferenceSettings
 from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
 
@@ -27,18 +30,18 @@ from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
 class Wiring(Settings):
     """The section `robot`. Paths are relative to the configuration file."""
 
-    command_topic: str = parameter("", "The topic on which the robot takes commands.")
-    measurement_topic: str = parameter("/joint_states", "The topic on which it reports its state.")
+    command_topic: str = parameter("", "Where the robot takes the inputs that name no topic.")
+    measurement_topic: str = parameter("/joint_states", "Where it reports its joints.")
     folder: str = parameter("koopman", "The folder for the recordings and the model.")
     reference: str = parameter("", "A CSV file to follow; empty waits for a reference on a topic.")
 
 
 # The groups of settings that each node declares.
 _NODES: dict[str, tuple[type, ...]] = {
-    "exciter": (MeasurementSettings, ExciterSettings, ProbingSettings),
-    "recorder": (MeasurementSettings, RecorderSettings),
+    "exciter": (MeasurementSettings, CommandSettings, ExciterSettings, ProbingSettings),
+    "recorder": (MeasurementSettings, CommandSettings, RecorderSettings),
     "identifier": (IdentifierSettings, JobSettings),
-    "controller": (NodeSettings, ModelSettings, Problem),
+    "controller": (NodeSettings, ModelSettings, Problem, GoalSettings),
     "reference": (ReferenceSettings,),
 }
 _PARAMETERS = [*declared(*chain(*_NODES.values())), "use_sim_time"]
@@ -56,8 +59,12 @@ class RobotConfig:
                 given = self.parameters(node)
                 for name, setting in declared(*groups).items():
                     setting.check(given.get(name, setting.default))
-        if not self.wiring.command_topic:
-            raise SettingError(f"{path}: set command_topic under /**/robot")
+        inputs = pick(RecorderSettings, self.parameters("recorder")).inputs
+        routed = inputs and all(split_name(each)[1].startswith("/") for each in inputs)
+        if not (self.wiring.command_topic or routed):
+            raise SettingError(
+                f"{path}: set command_topic under /**/robot, or name a topic in each of the inputs"
+            )
 
     def parameters(self, node: str) -> dict[str, Any]:
         """What that node will get: as in ROS, the later section wins."""
@@ -75,7 +82,7 @@ class RobotConfig:
             safe_command=stop.safe_command,
         )
         start = pick(SetPoints, given)
-        inputs = pick(RecorderSettings, given).inputs
+        inputs = names_of(pick(RecorderSettings, given).inputs)
         with self._naming_the_file():
             start.check_start(stop.safe_mode, inputs or start.start_from)
         if problem.safe_mode == "constant" and inputs:

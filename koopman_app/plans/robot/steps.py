@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,9 @@ from koopman_app.plans.program import Program
 from koopman_app.plans.robot.config import RobotConfig
 from koopman_core.errors import DataError, ModelError, SettingError
 from koopman_core.settings import pick
-from koopman_id.data.episodes import indices_of
+from koopman_core.signals.names import as_outputs, names_of
 from koopman_id.recording.growing_file import numbered
-from koopman_id.recording.settings import ExciterSettings
+from koopman_id.recording.settings import ExciterSettings, RecorderSettings
 from koopman_mpc import Problem, Reference, load_reference
 from koopman_mpc.objective import expand
 
@@ -68,9 +69,11 @@ class Robot(RobotArguments):
             [self.log or None], [file, model, config.path, *model.parent.glob("data*.csv")]
         )
         reference = load_reference(file)
+        if outputs := names_of(pick(RecorderSettings, config.parameters("recorder")).outputs):
+            spelt = as_outputs(reference.names, outputs, "output in the reference")
+            reference = Reference(spelt, reference.times, reference.values)
+            problem = replace(problem, tracked=as_outputs(problem.tracked, outputs))
         reference.select(problem.tracked or reference.names)
-        if outputs := config.parameters("recorder").get("outputs"):
-            indices_of(reference.names, outputs, "output in the reference")
         _check_within_limits(reference, problem, file)
         done = self.exit_when_done
         following = {"reference": file, "exit_when_done": done, "log": self.log}
@@ -120,6 +123,7 @@ def _node(
         raise SettingError(f"{config.path}: remove {given}, which the launch sets")
     measurement = str(config.parameters(name).get("measurement", "joint_states"))
     topics = {measurement: config.wiring.measurement_topic, "command": config.wiring.command_topic}
+    topics = {name: topic for name, topic in topics.items() if topic}
     files = (config.path,)
     if name == "controller":
         parameters = {**parameters, "measurement": measurement}

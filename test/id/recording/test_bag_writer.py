@@ -13,7 +13,7 @@ from koopman_core.signals.fields import stamp
 from koopman_id import KoopmanError
 from koopman_id.readers.bags import open_bag
 from koopman_id.recording.bags.metadata import BagTopic, read_custom_data
-from koopman_id.recording.bags.playback import cues, played_topics
+from koopman_id.recording.bags.playback import Playback
 from koopman_id.recording.bags.writer import BagWriter, Entry
 from test import ROOT
 from test.id.bags import STORE, command, joint_state, write_bag
@@ -114,7 +114,7 @@ def test_a_full_disk_keeps_what_was_written_and_the_earlier_file(tmp_path_factor
 
 def played(folder):
     with open_bag(folder) as bag:
-        return list(cues(bag, played_topics(bag)))
+        return list(Playback(bag, folder).cues())
 
 
 def test_an_unfinished_bag_is_played_in_the_order_sent_at_the_pace_of_its_stamps(tmp_path):
