@@ -24,12 +24,15 @@ REACH = 4  # samples to each side; the formula above makes up for those beyond
 WINDOWS = 1500  # enough to know a deviation to 5%, in a few milliseconds
 WINDOWS_PER_REGRESSOR = 4  # with fewer, the weights are mostly chance
 SLOPES = 200  # points over which the mean slope is taken; its error adds to the noise
+EXAMPLES = 8  # enough for a majority to be typical
+OFF_CENTRE = 0.1  # among equally still samples, prefers one well inside the data
 MEDIAN_OF_NORMAL = 0.6745  # the median magnitude of a standard normal variable
 
 
 def with_noise(model: Model, data: Dataset) -> Model:
-    """The model with its `noise` estimated from its training data; zero if that is too short."""
+    """The model with the `noise` and `examples` of its training data; no noise if that is short."""
     rows, n = Rows(data, model.embedding), len(model.output_names)
+    model = replace(model, examples=_examples(model, rows))
     for reach in range(REACH, 0, -1):
         width, firsts = 2 * reach + 1, rows.starts(2 * reach)
         needed = WINDOWS_PER_REGRESSOR * width * (2 * n + len(model.input_names))
@@ -38,6 +41,19 @@ def with_noise(model: Model, data: Dataset) -> Model:
             windows = firsts[:, None] + np.arange(width)
             return replace(model, noise=_estimate(model, rows, windows))
     return model
+
+
+def _examples(model: Model, rows: Rows) -> Array:
+    starts, spread, embedding = rows.starts(), model.scaling, model.embedding
+    speed = (rows.outputs[starts + 1] - rows.outputs[starts]) / spread.increments.scale
+    distance = (rows.outputs[starts] - spread.outputs.offset) / spread.outputs.scale
+    stillest = np.argmin((speed**2 + OFF_CENTRE * distance**2).sum(axis=1))
+    picked = starts[np.r_[stillest, np.random.default_rng(0).integers(len(starts), size=EXAMPLES)]]
+    states, inputs = rows.states(picked).T, rows.acting(picked).T
+    for state, u, y in zip(states, inputs, rows.outputs[picked], strict=True):
+        first_hidden = embedding.size - embedding.hidden
+        state[first_hidden:] = model.at_rest(y, u)[first_hidden:]
+    return np.c_[states, inputs]
 
 
 def _estimate(model: Model, rows: Rows, windows: Indices) -> Array:

@@ -137,6 +137,7 @@ def _build(values: dict[str, Any]) -> Model:
         residual=np.array(values["residual"], dtype=float),
         noise=np.array(values["noise"] if values["format_version"] > 1 else [0] * n, dtype=float),
         source=str(values["source"]),
+        examples=decode(values.get("examples", ""), "<f8").reshape(-1, tape.variables).copy(),
         **matrices,
     )
 

@@ -40,6 +40,7 @@ def model_text(
     residual: Array,
     noise: Array,
     source: str,
+    examples: Array,
     **matrices: Array,
 ) -> str:
     """The file of the model that has these fields."""
@@ -63,6 +64,8 @@ def model_text(
             values[name] = list(names)
     if embedding.hidden:
         values |= {"hidden": int(embedding.hidden), "warm_up": int(embedding.warm_up)}
+    if examples.size:
+        values["examples"] = _encode(examples, "<f8")
     if tape.units.size:
         values["dictionary.units"] = _encode(tape.units, "<f8")
         values["dictionary.unit_signals"] = tape.units.shape[2]

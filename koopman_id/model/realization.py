@@ -1,6 +1,6 @@
 """A Koopman realization in discrete time."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,8 @@ class Model:
         noise: The standard deviation of each output's sensor noise, in its own units. It is zero
             where the noise is unknown, or too small to show beside the model's error.
         source: Where the training data came from.
+        examples: A few rows of (x, u) from the training data, the stillest first, at which a
+            controller studies the model. There are none in a file of format 1.
     """
 
     kind: str
@@ -55,6 +57,7 @@ class Model:
     residual: Array
     noise: Array
     source: str = ""
+    examples: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __post_init__(self) -> None:
         n, size = len(self.output_names), len(self.tape.results)

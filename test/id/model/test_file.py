@@ -18,7 +18,8 @@ def test_a_model_comes_back_bit_for_bit(tmp_path, kind):
     model.save(tmp_path / "a.yaml")
     loaded = load_model(tmp_path / "a.yaml")
     assert loaded.embedding == model.embedding
-    for name in ("A", "B", "H", "C", "residual", "noise", "output_range", "input_range"):
+    arrays = "A", "B", "H", "C", "residual", "noise", "examples", "output_range", "input_range"
+    for name in arrays:
         np.testing.assert_array_equal(getattr(loaded, name), getattr(model, name))
     inputs = DATA.episodes[0].inputs
     np.testing.assert_array_equal(loaded.simulate([0, 1], inputs), model.simulate([0, 1], inputs))
