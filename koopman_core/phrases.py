@@ -23,11 +23,11 @@ def listed(names: Sequence[str], most: int = 24) -> str:
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path | str) -> Iterator[None]:
     """Name the file in an error, once. The readers word theirs to follow the name."""
     try:
         yield
     except DataError as error:
         if str(error).startswith(f"{path}: "):
             raise
-        raise DataError(f"{path}: {error}") from error
+        raise type(error)(f"{path}: {error}") from error

@@ -13,7 +13,10 @@ from koopman_id.readers.request import ReadSettings
 def add_data_options(parser: ArgumentParser) -> None:
     """Add the positional DATA and the options that say how to read it."""
     parser.add_argument(
-        "data", nargs="+", metavar="DATA", help="CSV, TSV, NPZ or MATLAB files, or ROS 2 bags"
+        "data",
+        nargs="+",
+        metavar="DATA",
+        help="tables, MATLAB or NumPy files, bags, ULogs, or folders",
     )
     add_reading_options(parser)
 

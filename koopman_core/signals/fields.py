@@ -158,4 +158,4 @@ def _field_names(kind: Any) -> tuple[str, ...]:
     if hasattr(kind, "get_fields_and_field_types"):
         return tuple(kind.get_fields_and_field_types())
     names = getattr(kind, "__dataclass_fields__", ())  # Constants have upper-case names.
-    return tuple(name for name in names if name.islower() and name != "__msgtype__")
+    return tuple(name for name in names if not name.isupper() and name != "__msgtype__")

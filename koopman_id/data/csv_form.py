@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.files import PathLike, replacing
-from koopman_id.data.episodes import Dataset, Episode
+from koopman_id.data.episodes import Dataset, Episode, own_labels
 from koopman_id.data.numerals import number
 
 _FORMULA_OR_COMMENT = re.compile(r"['=+\-@#%/`\s]")
@@ -60,9 +60,10 @@ def write_episodes(
 ) -> None:
     """Like `write_data`, for episodes that need not be finite, such as a diverged prediction."""
     extra = [_per_episode(name, runs, episodes) for name, runs in (references or {}).items()]
+    labels = own_labels(episodes) or map(str, range(len(episodes)))
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(format_header(output_names, input_names, list(references or ())))
-        for label, episode, *columns in zip(_labels(episodes), episodes, *extra, strict=True):
+        for label, episode, *columns in zip(labels, episodes, *extra, strict=True):
             rows = np.column_stack([episode.times, episode.outputs, episode.inputs, *columns])
             cell = _label_cell(label)
             file.writelines(_line(cell, row.tolist()) for row in rows)
@@ -73,14 +74,6 @@ def _per_episode(name: str, runs: Sequence[ArrayLike], episodes: Sequence[Episod
     if [column.shape for column in columns] != [(len(episode),) for episode in episodes]:
         raise DataError(f"reference {name!r} needs one array per episode with one value per row")
     return columns
-
-
-def _labels(episodes: Sequence[Episode]) -> list[str]:
-    """The episodes' own labels if these tell them apart, else their numbers."""
-    labels = [episode.label for episode in episodes]
-    if all(labels) and len(set(labels)) == len(labels):
-        return labels
-    return [str(index) for index in range(len(episodes))]
 
 
 def _line(label_cell: str, numbers: Iterable[float]) -> str:

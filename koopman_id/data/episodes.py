@@ -4,12 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_core.arrays import Array, Indices
 from koopman_core.errors import DataError, UnknownNameError
+from koopman_core.extras import optional
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,24 @@ class Dataset:
             source="arrays",
         )
 
+    def to_dataframe(self) -> Any:
+        """The episodes as one table, which `read_data` takes back.
+
+        Returns:
+            A pandas DataFrame with a row per sample and the columns `episode`, `t` (seconds),
+            `y.NAME` for each output and `u.NAME` for each input.
+
+        Raises:
+            DataError: pandas is not installed.
+        """
+        pandas = optional("pandas", "a DataFrame")
+        rows = np.vstack([np.column_stack([e.times, e.outputs, e.inputs]) for e in self.episodes])
+        names = [f"y.{name}" for name in self.output_names] + [f"u.{n}" for n in self.input_names]
+        frame = pandas.DataFrame(rows, columns=["t", *names])
+        labels = own_labels(self.episodes) or range(len(self.episodes))
+        frame.insert(0, "episode", np.repeat(labels, list(map(len, self.episodes))))
+        return frame
+
     @property
     def snapshots(self) -> int:
         """The number of transitions from one row to the next."""
@@ -167,6 +187,12 @@ class Dataset:
             output_names=tuple(output_names),
             input_names=tuple(input_names),
         )
+
+
+def own_labels(episodes: Sequence[Episode]) -> list[str]:
+    """The episodes' labels if these tell them apart, else none."""
+    labels = [episode.label for episode in episodes]
+    return labels if all(labels) and len(set(labels)) == len(labels) else []
 
 
 def indices_of(names: Sequence[str], known: Sequence[str], what: str) -> Indices:

@@ -59,7 +59,7 @@ def suspect_outputs(data: Dataset) -> Iterator[str]:
             yield (
                 f"The output {name} has the stray value {values[strays[0]]:g} at t = "
                 f"{times[strays[0]]:g}{others}. That spoils the fit and the errors above; if it is "
-                "a glitch, leave its cell empty."
+                "a fault, cut it out of the log."
             )
         elif _wraps_in_another_unit(steps, np.ptp(values)):
             yield (

@@ -65,6 +65,7 @@ class JobSettings(FitSettings):
 
     model_file: str = parameter("model.yaml", "The model file to write.")
     lag: int = parameter(-1, "Samples of dead time; -1 estimates it.", range=(-1, 1000))
+    keep_spikes: bool = same_as(ReadSettings, "keep_spikes")
     strict: bool = parameter(
         False, "Count a fit as failed if its model diverges or predicts nothing; it is still saved."
     )

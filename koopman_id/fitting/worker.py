@@ -3,13 +3,12 @@
 import os
 import pickle
 import sys
-from dataclasses import replace
+from functools import partial
 
 from koopman_core.errors import KoopmanError, ModelError
 from koopman_core.settings import declared
 from koopman_core.spelling import as_parameter, spelling
 from koopman_id.data.episodes import Dataset
-from koopman_id.data.lag.estimate import apply_lag
 from koopman_id.evaluation.verdict import Verdict
 from koopman_id.fitting.procedure import fit_and_judge
 from koopman_id.fitting.settings import FILE_PREFIX, IdentifierSettings, JobSettings
@@ -36,11 +35,11 @@ def carry_out(source: Dataset | IdentifierSettings, settings: JobSettings) -> st
 
 def _prepared(source: Dataset | IdentifierSettings, settings: JobSettings) -> Dataset:
     lag = None if settings.lag < 0 else settings.lag
-    if not isinstance(source, Dataset):
-        given = {n.removeprefix(FILE_PREFIX): v for n in _FOR_FILES if (v := getattr(source, n))}
-        return read_data(source.fit_files, **given, lag=lag)
-    episodes, dead_time, note = apply_lag(source.episodes, lag)
-    return replace(source, episodes=tuple(episodes), lag=dead_time, notes=(*source.notes, note))
+    read = partial(read_data, lag=lag, keep_spikes=settings.keep_spikes)
+    if isinstance(source, Dataset):
+        return read(source)
+    given = {n.removeprefix(FILE_PREFIX): v for n in _FOR_FILES if (v := getattr(source, n))}
+    return read(source.fit_files, **given)
 
 
 def _is_sound(verdict: Verdict) -> bool:

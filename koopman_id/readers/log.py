@@ -19,12 +19,14 @@ class Run:
 
     Attributes:
         inputs: An array with a row for each row of outputs, or a track for each input.
+        sources: The outputs on their own clocks, if the rows were interpolated from these.
     """
 
     times: Array
     outputs: Array
     inputs: Array | tuple[Track, ...]
     label: str = ""
+    sources: tuple[Track, ...] = ()
 
     def __len__(self) -> int:
         return len(self.times)

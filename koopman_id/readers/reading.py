@@ -1,11 +1,10 @@
 """Reading one or more logs of any kind as one data set."""
 
-import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,12 +15,16 @@ from koopman_core.phrases import MissingSignalError, blaming, listed
 from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Dataset, Episode
 from koopman_id.data.lag.estimate import apply_lag
-from koopman_id.readers.formats import read_log
-from koopman_id.readers.log import Log
+from koopman_id.readers.log import Log, Run, Track
 from koopman_id.readers.naming import arrangement, renamed, split_selectors
 from koopman_id.readers.request import Request
+from koopman_id.readers.sources import Source, side_by_side, sources_of
+from koopman_id.readers.spikes import without_spikes
+from koopman_id.readers.tables.joining import names_a_table
 from koopman_id.readers.text.parsing import read_text
 from koopman_id.readers.timing.sampling import SAME_RATE, Sampler
+
+Frame = Any  # A pandas DataFrame; pandas itself is optional.
 
 
 class ExpectedSignals(Protocol):
@@ -39,13 +42,13 @@ class ExpectedSignals(Protocol):
 
 @dataclass(frozen=True)
 class _File:
-    path: Path
+    name: str
     log: Log
     sampler: Sampler
 
 
 def read_data(
-    paths: PathLike | Sequence[PathLike],
+    paths: PathLike | Frame | Sequence[PathLike | Frame],
     *,
     inputs: str | Sequence[str] | None = None,
     outputs: str | Sequence[str] | None = None,
@@ -57,13 +60,18 @@ def read_data(
     time_unit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    keep_spikes: bool = False,
 ) -> Dataset:
-    """Read text tables, NumPy and MATLAB files and ROS 2 bags as evenly sampled episodes.
+    """Read logs as evenly sampled episodes.
 
-    The result's `notes` say all that was done to get there.
+    Text tables, Excel workbooks, Parquet, NumPy and MATLAB files, ROS 1 and ROS 2 bags, PX4 ULogs,
+    LeRobot data sets and pandas DataFrames are told apart by their content.
 
     Args:
-        inputs: Columns, variables, topics, fields or joints; `NAME=SELECTOR` renames one.
+        paths: A file, a folder or a DataFrame, or a list of them. Each gives its own episodes,
+            unless the signals are spread over several files: these are joined by their times.
+        inputs: Columns, variables, topics, fields or joints. `NAME=SELECTOR` renames one, and
+            `STEM.COLUMN` is a column of one of several files. By default, the usual ones.
         outputs: Likewise.
         time: The time column, or "none" to ignore the file's own.
         dt: The sample time in seconds: that of the rows if they have no time, else the one to
@@ -75,20 +83,32 @@ def read_data(
         time_unit: Of a time column that does not state it, such as "ms".
         decimal: "point" or "comma", where 1,234 could be read either way.
         encoding: Of a text file in a legacy code page, such as "cp1251".
+        keep_spikes: Keep the isolated impossible values of the outputs.
+
+    Returns:
+        The episodes. Their `notes` say all that was done to get them.
+
+    Raises:
+        DataError: A log cannot be read, lacks a signal, or can be understood in several ways.
+        SettingError: An argument has a value that cannot work.
     """
-    names = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if not names:
-        raise DataError("no data was given; name at least one file or bag")
     new_inputs, input_selectors = split_selectors(inputs)
     new_outputs, output_selectors = split_selectors(outputs)
     if dt is not None and not 0 < dt < np.inf:
         raise SettingError(f"{spelled('dt', dt)} is not a positive number of seconds")
-    texts = {"time": time, "time_unit": time_unit, "decimal": decimal, "encoding": encoding}
-    request = Request.from_parameters(
-        {"inputs": input_selectors, "outputs": output_selectors, "dt": dt or 0, "part": part}
-        | texts
+    request = Request(
+        input_selectors,
+        output_selectors,
+        time=time or "",
+        time_unit=time_unit or "",
+        dt=dt or 0.0,
+        decimal=decimal or "",
+        encoding=encoding or "",
+        keep_spikes=keep_spikes,
+        part=part,
     )
-    files = [_open(Path(name), request, model) for name in names]
+    sources = sources_of(paths)
+    files = _open_all(sources, request, model)
     sample_time = _sample_time(files, dt, model)
     output_names = model.output_names if model else renamed(files[0].log.outputs, new_outputs)
     input_names = model.input_names if model else renamed(files[0].log.inputs, new_inputs)
@@ -96,7 +116,7 @@ def read_data(
     episodes, notes = [], []
     for file in files:
         log = file.log
-        with blaming(file.path):
+        with blaming(file.name):
             own_outputs = renamed(log.outputs, new_outputs)
             own_inputs = renamed(log.inputs, new_inputs)
             y = arrangement(own_outputs, output_names, "output", bool(outputs), log.notes)
@@ -105,14 +125,14 @@ def read_data(
         if (y != np.arange(len(y))).any() or (u != np.arange(len(u))).any():
             found = [replace(e, outputs=e.outputs[:, y], inputs=e.inputs[:, u]) for e in found]
         episodes += found
-        notes += [f"{file.path.name}: {note}" if len(files) > 1 else note for note in log.notes]
+        notes += [f"{Path(file.name).name}: " * (len(files) > 1) + note for note in log.notes]
     episodes, dead_time, note = apply_lag(episodes, lag, None if model is None else model.lag)
     return Dataset(
         tuple(_finished(episodes)),
         output_names,
         input_names,
         sample_time,
-        source=", ".join(map(str, names)),
+        source=", ".join(source.name for source in sources),
         notes=(*notes, note),
         lag=dead_time,
     )
@@ -124,16 +144,40 @@ def read_table(path: PathLike) -> dict[str, Array]:
     with blaming(Path(path)):
         table = read_text(Path(path))
         for column in table.columns:
-            if len(column.words) <= len(table) / 2:
+            if len(column.words) <= (0 if column.name == "episode" else len(table) / 2):
                 if column.name in columns:
                     raise DataError(f"two columns are called {column.name!r}; rename one")
                 columns[column.name] = table.numbers(column)
     return columns
 
 
-def _open(path: Path, request: Request, model: ExpectedSignals | None) -> _File:
-    with blaming(path):
-        log = read_log(path, request) if model is None else _log_for(model, path, request)
+def _open_all(
+    sources: Sequence[Source], request: Request, model: ExpectedSignals | None
+) -> list[_File]:
+    """Each by itself or, if the first lacks a signal, side by side."""
+    try:
+        first = _open(sources[0], request, model)
+    except MissingSignalError as error:
+        wanted = request.outputs + request.inputs or (model.output_names if model else ())
+        named = any(names_a_table(selector, s.stem) for selector in wanted for s in sources)
+        if not (named or len(sources) > 1) or not (runs := side_by_side(sources, request)):
+            raise
+        try:
+            return [_open(run, request, model) for run in runs]
+        except MissingSignalError:
+            if named:
+                raise
+        raise MissingSignalError(
+            f"{error}. If the files were logged side by side, write {sources[0].stem}.COLUMN"
+        ) from None
+    return [first, *(_open(source, request, model) for source in sources[1:])]
+
+
+def _open(source: Source, request: Request, model: ExpectedSignals | None) -> _File:
+    with blaming(source.name):
+        log = source.read(request) if model is None else _log_for(model, source, request)
+        if not request.keep_spikes:
+            log = without_spikes(log)
         if not log.timed:
             step = request.dt or log.sample_time or (model.sample_time if model else None)
             if step is None:
@@ -143,18 +187,25 @@ def _open(path: Path, request: Request, model: ExpectedSignals | None) -> _File:
                 )
             if not (request.dt or log.sample_time):
                 log.notes.append(f"took the rows, which have no time, as {step:g} s apart")
-            runs = [replace(run, times=(run.times - run.times[:1]) * step) for run in log.runs]
-            log = replace(log, runs=runs, sample_time=step)
-        return _File(path, log, Sampler(log))
+            log = replace(log, runs=[_in_seconds(run, step) for run in log.runs], sample_time=step)
+        return _File(source.name, log, Sampler(log))
 
 
-def _log_for(model: ExpectedSignals, path: Path, request: Request) -> Log:
+def _in_seconds(run: Run, step: float) -> Run:
+    """A run whose times count its rows."""
+    first, inputs = run.times[:1].sum(), run.inputs
+    if isinstance(inputs, tuple):
+        inputs = tuple(Track((times - first) * step, values) for times, values in inputs)
+    return replace(run, times=(run.times - first) * step, inputs=inputs)
+
+
+def _log_for(model: ExpectedSignals, source: Source, request: Request) -> Log:
     """The log with the model's signals or, for a side that lacks their names, its usual ones."""
     failures = []
     for outputs in dict.fromkeys([request.outputs or model.output_names, request.outputs]):
         for inputs in dict.fromkeys([request.inputs or model.input_names, request.inputs]):
             try:
-                log = read_log(path, replace(request, outputs=outputs, inputs=inputs))
+                log = source.read(replace(request, outputs=outputs, inputs=inputs))
             except MissingSignalError as error:
                 failures.append(error)
                 continue
@@ -181,7 +232,7 @@ def _sample_time(files: Sequence[_File], dt: float | None, model: ExpectedSignal
                 else f"{spelled('dt', wanted)} would make samples up; give a longer one, or add "
                 f"{spelled('time', 'none')} if the file's times are wrong"
             )
-            raise DataError(f"{file.path} is sampled every {file.sampler.period:g} s, but {cure}")
+            raise DataError(f"{file.name} is sampled every {file.sampler.period:g} s, but {cure}")
     return float(wanted)
 
 

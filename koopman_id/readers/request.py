@@ -40,6 +40,9 @@ class ReadSettings(Settings):
         "", "The decimal mark, where 1,234 is ambiguous.", choices=("point", "comma")
     )
     encoding: str = parameter("", "The legacy code page of a text file, such as cp1251.")
+    keep_spikes: bool = parameter(
+        False, "Keep the isolated impossible values of the outputs, which are otherwise left out."
+    )
 
 
 @dataclass(frozen=True)

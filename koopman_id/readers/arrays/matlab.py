@@ -1,4 +1,4 @@
-"""The variables of a MATLAB file, up to version 7."""
+"""The variables of a MATLAB file."""
 
 import warnings
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from koopman_core.errors import DataError
+from koopman_id.readers.arrays.hdf5 import load_hdf5
 
 
 def load_matlab(path: Path) -> dict[str, Any]:
@@ -17,8 +18,8 @@ def load_matlab(path: Path) -> dict[str, Any]:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             variables = loadmat(file, struct_as_record=False, squeeze_me=False)
-    except NotImplementedError:
-        raise DataError("is a MATLAB 7.3 file; save it again with save(FILE, '-v7')") from None
+    except NotImplementedError:  # Version 7.3.
+        variables = load_hdf5(path)
     except Exception as error:  # SciPy's parser raises a dozen kinds on a damaged file.
         raise DataError(f"is not a whole MATLAB file ({error}); save it again") from error
     return {name: _plain(value) for name, value in variables.items() if not name.startswith("__")}
@@ -27,6 +28,8 @@ def load_matlab(path: Path) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if hasattr(value, "_fieldnames"):
         return {name: _plain(getattr(value, name)) for name in value._fieldnames}
+    if isinstance(value, dict):
+        return {name: _plain(field) for name, field in value.items()}
     if not isinstance(value, np.ndarray) or value.dtype.names:
         return ""  # A sparse matrix, or an object such as a table, which only MATLAB can open.
     if value.dtype == object:

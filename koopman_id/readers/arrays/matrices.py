@@ -10,10 +10,10 @@ from koopman_core.phrases import listed
 from koopman_id.readers.request import Request
 from koopman_id.readers.tables.columns import USUAL_VARIABLES
 from koopman_id.readers.tables.table import Column, Table
+from koopman_id.readers.tables.time_column import stated_step
 
 TIME_NAMES = ("t", "time", "times", "tout")
 _OWN_TIME_NAMES = ("t_{}", "time_{}", "{}_t", "{}_time")
-_STEP_NAMES = ("dt", "ts", "sample_time", "t_step")
 
 
 def table_from_matrices(flat: dict[str, Any], request: Request) -> Table:
@@ -36,7 +36,8 @@ def table_from_matrices(flat: dict[str, Any], request: Request) -> Table:
     hints = [f"These do not have its {rows} samples: {listed(misfits, 8)}."] if misfits else []
     if unreal := [n for n, v in flat.items() if isinstance(v, np.ndarray) and v.dtype.kind == "c"]:
         hints.append(f"These are complex, so save their real parts: {listed(unreal, 8)}.")
-    return Table(columns, sample_time=_stated_step(flat), hint=" ".join(hints))
+    step = stated_step({name: value for name, value in flat.items() if is_numeric(value)})
+    return Table(columns, sample_time=step, hint=" ".join(hints))
 
 
 def _without_common_struct(arrays: dict[str, Array]) -> dict[str, Array]:
@@ -102,15 +103,6 @@ def _column_names(variable: str, width: int, flat: dict[str, Any]) -> list[str]:
         if len(names) == width and names.dtype.kind in "US":
             return [name.strip() for name in names.astype(str).tolist()]
     return [variable] if width == 1 else [f"{variable}{index + 1}" for index in range(width)]
-
-
-def _stated_step(flat: dict[str, Any]) -> float | None:
-    for name, value in flat.items():
-        if name.rpartition(".")[2].lower() in _STEP_NAMES and is_numeric(value):
-            step = float(value.item()) if value.size == 1 else 0.0
-            if 0 < step < np.inf:
-                return float(f"{step:.7g}") if value.dtype == np.float32 else step
-    return None
 
 
 def is_numeric(value: Any) -> bool:

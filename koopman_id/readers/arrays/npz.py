@@ -21,7 +21,7 @@ def load_npz(path: Path) -> dict[str, Any]:
             if isinstance(loaded, np.ndarray):
                 return {"column": _plain(loaded)}
             if "[Content_Types].xml" in loaded or "mimetype" in loaded:
-                raise DataError("is a spreadsheet; save the sheet as CSV")
+                raise DataError("is an office document; save the sheet as .xlsx or CSV")
             return _arrays(loaded)
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
         raise DataError(f"is not a whole NumPy file of numbers ({error}); save it again") from error

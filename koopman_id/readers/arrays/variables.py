@@ -21,7 +21,7 @@ from koopman_id.readers.tables.table import Table
 
 Variables = Mapping[str, Any]  # Arrays, mappings for structs, and lists for cells.
 
-_PART_NAMES = {"train": ("train", "training"), "val": ("val", "validation", "valid", "test")}
+PART_NAMES = {"train": ("train", "training"), "val": ("val", "validation", "valid", "test")}
 
 
 def tables_from_variables(variables: Variables, request: Request) -> list[Table]:
@@ -59,7 +59,7 @@ def _is_simulink_log(struct: Variables) -> bool:
 def _part(flat: dict[str, Any], part: str, notes: list[str]) -> dict[str, Any]:
     """Keep `train`, `train.y`, `y_train` and the like, and drop those of the other part."""
     parts: dict[str, dict[str, Any]] = {"": {}}
-    words = "|".join(word for names in _PART_NAMES.values() for word in names)
+    words = "|".join(word for names in PART_NAMES.values() for word in names)
     for name, value in flat.items():
         match = re.fullmatch(rf"(.*[._])?({words})(?:[._](.*))?", name, re.IGNORECASE)
         word, rest = (
@@ -71,7 +71,7 @@ def _part(flat: dict[str, Any], part: str, notes: list[str]) -> dict[str, Any]:
         parts.setdefault(word, {})[rest.rstrip("._")] = value
     others = [word for word in parts if word]
     # The held-out part may stand in for nothing else, or a fit would see validation data.
-    word = next((word for word in _PART_NAMES[part] if word in parts), None)
+    word = next((word for word in PART_NAMES[part] if word in parts), None)
     if word is None and others and not any(map(is_signal, parts[""].values())):
         raise DataError(f"has no part {part!r}, only {listed(others)}; use another file")
     if word is not None:

@@ -1,4 +1,4 @@
-"""ROS 2 bags, with no ROS installed."""
+"""ROS 1 and ROS 2 bags, with no ROS installed."""
 
 from koopman_id.readers.bags.bag import Bag, Message, Record, open_bag
 

@@ -1,4 +1,4 @@
-"""A bag's messages in order: MCAP or sqlite3, split, compressed, or left by a killed recorder."""
+"""A bag's messages in order, whether it is split, compressed, or left by a killed recorder."""
 
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -16,8 +16,9 @@ from koopman_id.readers.bags import cut_mcap, cut_sqlite
 from koopman_id.readers.bags.decoding import decoder
 from koopman_id.readers.bags.storage import IndexedStorage, Record, Storage, Topic
 
+_ROS1 = b"#ROSBAG"
 _ZSTD = b"\x28\xb5\x2f\xfd"
-_STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3)(\.zstd)?")
+_STORAGE_NAME = re.compile(r"[^.].*\.((mcap|db3)(\.zstd)?|bag)")
 
 
 class Message(NamedTuple):
@@ -58,7 +59,7 @@ class Bag:
         """The serialized messages on those topics, or on all, in the order received."""
         for storage in self._storages.values():
             for record in storage.records(self.topics if topics is None else topics):
-                if record.data.startswith(_ZSTD):  # Serialized data starts with a zero.
+                if record.data.startswith(_ZSTD):  # Serialized data does not start so.
                     with suppress(zstandard.ZstdError):
                         unpacker = zstandard.ZstdDecompressor().decompressobj()
                         record = record._replace(data=unpacker.decompress(record.data))
@@ -101,9 +102,11 @@ def _storage_files(path: Path) -> tuple[list[Path], list[str]]:
     # A recorder that is killed while compressing leaves both forms of a file.
     names -= {name + ".zstd" for name in names}
     if not names:
-        raise DataError("holds no .mcap or .db3 file; give a bag's folder, or the data files")
+        raise DataError("holds no bag and no table; give a bag's folder, or the data files")
     notes = []
-    if not (path / "metadata.yaml").is_file():
+    if all(name.endswith(".bag") for name in names):
+        notes.append(f"read {counted(len(names), 'ROS 1 bag')} as one, in the order of their names")
+    elif not (path / "metadata.yaml").is_file():
         notes.append("the bag has no metadata.yaml, as when its recorder is killed")
     else:
         metadata = (path / "metadata.yaml").read_text(errors="replace")
@@ -115,13 +118,21 @@ def _storage_files(path: Path) -> tuple[list[Path], list[str]]:
 
 
 def _open(path: Path, cleanup: ExitStack) -> Storage:
+    if _start(path).startswith(_ROS1):
+        try:
+            return IndexedStorage(path, cleanup, ros1=True)
+        except Exception as error:  # rosbags has many ways to refuse a file that ends early.
+            raise DataError(
+                f"{path.name} is a ROS 1 bag that cannot be read ({error}); if its recorder was "
+                "killed, mend it with: rosbag reindex"
+            ) from error
     if _start(path).startswith(_ZSTD):
         path = _unpacked(path, Path(cleanup.enter_context(TemporaryDirectory())))
     if unfinished := bool(cut_sqlite.journals(path)):
         path = cut_sqlite.recovered(path, Path(cleanup.enter_context(TemporaryDirectory())))
     storage: Storage | None = None
     if not cut_sqlite.is_cut(path):
-        with suppress(Exception):  # rosbags has many ways to refuse a file that ends early.
+        with suppress(Exception):
             storage = IndexedStorage(path, cleanup)
     storage = storage or _salvaged(path, cleanup)
     storage.damaged |= unfinished

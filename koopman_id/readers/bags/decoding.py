@@ -57,11 +57,13 @@ def decoder(name: str, topic: Topic) -> Callable[[bytes], Any]:
             "record with ROS 2 Iron or later, which stores the definitions"
         )
 
+    deserialize = store.deserialize_ros1 if topic.ros1 else store.deserialize_cdr
+
     def decode(data: bytes) -> Any:
         for attempt in (data, data[:-_STRAY_BYTES]):
             # What a short or foreign buffer raises depends on the release of rosbags.
             with suppress(Exception):
-                return store.deserialize_cdr(attempt, topic.type)
+                return deserialize(attempt, topic.type)
         return None
 
     return decode
@@ -70,7 +72,7 @@ def decoder(name: str, topic: Topic) -> Callable[[bytes], Any]:
 @cache
 def _store(topic: Topic) -> Typestore:
     """The bag's own definitions come first, since a type may differ between releases."""
-    known = known_types()
+    known = get_typestore(Stores.EMPTY) if topic.ros1 else known_types()
     if not topic.definition.strip():
         return known
     try:

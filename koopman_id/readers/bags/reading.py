@@ -81,6 +81,8 @@ def _own_outputs(catalog: Catalog, inputs: Groups) -> list[Source]:
 
 def _own_inputs(catalog: Catalog, measured: str) -> list[Source]:
     topic = _own_topic(catalog, "command", measured) or _own_topic(catalog, "commands", measured)
+    if topic is None and (by_joint := _own_topic(catalog, "joint_commands", measured)):
+        return catalog.select(by_joint, "input")
     if topic is None:
         raise catalog.missing(f"has no command topic, so it needs {spelled('inputs')}")
     sources = catalog.select(topic, "input")

@@ -18,6 +18,7 @@ from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag
 
 _PEEKED = 1000  # Messages, where several publishers may each name some of the signals.
+_COMMANDS = re.compile(r"(command|cmd)[^/]*$")
 _HOUSEKEEPING = re.compile(
     r"rcl_interfaces/|rosbag2_interfaces/|rosgraph_msgs/|visualization_msgs/"
 )
@@ -49,7 +50,10 @@ class Catalog:
         named = [topic for topic in self._topics if self._is_named(topic)]
         # A joint's or a signal's own name comes first: it may contain a topic's.
         found = self._sources(dict.fromkeys(named, parts), exactly=True)
-        is_bare_joint = any(
+        # Commands may be joint states too, with the same names.
+        on_side = {t: s for t, s in found.items() if bool(_COMMANDS.search(t)) == (side == "input")}
+        found = on_side or found
+        is_bare_joint = not on_side and any(
             words(group[0].field) == [*parts, "position"] for group in found.values()
         )
         if is_bare_joint and side == "input":

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from rosbags.rosbag2 import Reader
+from rosbags import rosbag1, rosbag2
 
 
 class Topic(NamedTuple):
@@ -13,6 +13,7 @@ class Topic(NamedTuple):
 
     type: str
     definition: str = ""
+    ros1: bool = False
 
 
 class Record(NamedTuple):
@@ -24,7 +25,7 @@ class Record(NamedTuple):
 
 
 class Storage(Protocol):
-    """One MCAP or sqlite3 file. `topics` lists those that have messages."""
+    """One MCAP, sqlite3 or ROS 1 file. `topics` lists those that have messages."""
 
     topics: dict[str, Topic]
     damaged: bool
@@ -36,10 +37,10 @@ class Storage(Protocol):
 class IndexedStorage:
     """A complete file, whose index lets `rosbags` skip the topics that are not wanted."""
 
-    def __init__(self, path: Path, cleanup: ExitStack) -> None:
-        self._reader = cleanup.enter_context(Reader(path))
+    def __init__(self, path: Path, cleanup: ExitStack, ros1: bool = False) -> None:
+        self._reader: Any = cleanup.enter_context((rosbag1 if ros1 else rosbag2).Reader(path))
         self._connections = [c for c in self._reader.connections if c.msgcount]
-        self.topics = {c.topic: Topic(c.msgtype, c.msgdef.data) for c in self._connections}
+        self.topics = {c.topic: Topic(c.msgtype, c.msgdef.data, ros1) for c in self._connections}
         self.damaged = False
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:

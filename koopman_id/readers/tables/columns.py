@@ -10,9 +10,19 @@ from koopman_core.spelling import spelled
 from koopman_id.readers.tables.table import Column, Table
 
 PREFIXES = {"output": "y.", "input": "u."}
+ROSTOPIC_PREFIX = "field."  # What `rostopic echo -p` puts before each name.
 USUAL_VARIABLES = {
-    "output": ("y", "outputs", "output", "states", "state", "observations", "x"),
-    "input": ("u", "inputs", "input", "commands", "command", "controls", "actions"),
+    "output": (
+        "y",
+        "outputs",
+        "output",
+        "states",
+        "state",
+        "observations",
+        "x",
+        "observation.state",
+    ),
+    "input": ("u", "inputs", "input", "commands", "command", "controls", "actions", "action"),
 }
 UNIT_SUFFIX = re.compile(r"\s*[\[(\uff08]([^\d\])][^\])]*)[\])\uff09]$")
 
@@ -37,7 +47,7 @@ def choose_columns(table: Table, selectors: Sequence[str], side: str) -> list[di
 def find_column(table: Table, selector: str, prefix: str = "") -> Column | None:
     """The column with that name, as exactly as possible, or else with that number from 1."""
     for key in _keys():
-        for name in (prefix + selector, selector):
+        for name in (prefix + selector, selector, ROSTOPIC_PREFIX + selector):
             found = [column for column in table.columns if key(column.name) == key(name)]
             if len(found) > 1:
                 numbers = " and ".join(str(table.columns.index(column) + 1) for column in found)

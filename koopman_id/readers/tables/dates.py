@@ -10,6 +10,7 @@ import numpy as np
 from koopman_core.arrays import Array, Indices
 
 _DAY = 86_400
+_EPOCH = datetime(1970, 1, 1).toordinal()
 _MOMENT = re.compile(
     r"(?:(?P<date>.*?)[\sT,_]+)??(?:(?P<hour>\d\d?):)?(?P<minute>\d\d?):(?P<second>\d\d)"
     r"(?:[.,:](?P<fraction>\d+))?\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?"
@@ -38,8 +39,8 @@ def is_date(text: str) -> bool:
     return date is None or bool(_DATE.fullmatch(date))
 
 
-def seconds_from_dates(texts: Sequence[str]) -> Array:
-    """Seconds since the first of the moments, to the nanosecond.
+def seconds_from_dates(texts: Sequence[str]) -> tuple[Array, float]:
+    """Seconds since the first of the moments, to the nanosecond, and that one's since 1970.
 
     Whether 01/02 is in January or February matters only where the date changes. The reading
     that keeps time the more continuous is taken: if neither does, the log is split there anyway.
@@ -59,7 +60,8 @@ def seconds_from_dates(texts: Sequence[str]) -> Array:
     else:
         readings = [days[date_of_row] for days in _readings(first_uses)]
     days = min(readings, key=lambda days: int(np.ptp(days)))
-    return ((days - days[0]) * _DAY * 10**9 + nanoseconds - nanoseconds[0]) / 1e9
+    seconds = ((days - days[0]) * _DAY * 10**9 + nanoseconds - nanoseconds[0]) / 1e9
+    return seconds, (days[0] - _EPOCH) * _DAY + nanoseconds[0] / 1e9
 
 
 def _time_of_day(match: re.Match[str]) -> int:

@@ -11,7 +11,7 @@ from koopman_id.readers.log import Log, Run, Track
 from koopman_id.readers.request import Request
 from koopman_id.readers.tables.columns import choose_columns, find_column
 from koopman_id.readers.tables.table import Column, Table
-from koopman_id.readers.tables.time_column import row_times
+from koopman_id.readers.tables.time_column import row_times, stated_step
 from koopman_id.readers.timing.tracks import merge
 
 
@@ -43,14 +43,21 @@ def _log(table: Table, request: Request) -> Log:
         if not chosen and columns[0].name[1:2] != ".":
             notes.append(f"took {listed([column.name for column in columns])} as the {side}")
     y, u = _stacked(table, y_columns), _stacked(table, u_columns)
-    times = row_times(table, request, y_columns + u_columns, notes)
-    t = np.arange(len(table), dtype=float) if times is None else times
-    runs = [Run(t[rows], y[rows], u[rows], label) for label, rows in _episodes(table, notes)]
+    clock = row_times(table, request, y_columns + u_columns, notes)
+    t = np.arange(len(table), dtype=float) if clock is None else clock.times
+    runs = [Run(t[rows], y[rows], u[rows], label) for label, rows in episode_rows(table, notes)]
     if _is_sparse(y) or _is_sparse(u, runs_end=len(runs)):
         notes.append("took the empty cells as signals logged at different times")
         runs = [merged for run in runs for merged in _merged(run)]
     names = [list(group) for group in outputs], [list(group) for group in inputs]
-    return Log(runs, *names, notes, times is not None, table.sample_time)
+    step = table.sample_time or (None if clock else _stated_step(table, y_columns + u_columns))
+    return Log(runs, *names, notes, clock is not None, step)
+
+
+def _stated_step(table: Table, signals: Sequence[Column]) -> float | None:
+    """From a column such as `Fs` that holds one number, often in its first row alone."""
+    others = [column for column in table.columns if column not in signals]
+    return stated_step({c.name: np.unique(c.values[np.isfinite(c.values)]) for c in others})
 
 
 def _stacked(table: Table, columns: Sequence[Column]) -> Array:
@@ -63,9 +70,9 @@ def _stacked(table: Table, columns: Sequence[Column]) -> Array:
     return np.column_stack([column.values for column in columns])
 
 
-def _episodes(table: Table, notes: list[str]) -> Iterator[tuple[str, slice]]:
+def episode_rows(table: Table, notes: list[str]) -> Iterator[tuple[str, slice]]:
     """Each stretch of rows with one label. An empty label continues the one above it."""
-    column = find_column(table, "episode")
+    column = find_column(table, "episode") or find_column(table, "episode_index")
     if column is None:
         yield table.label, slice(None)
         return

@@ -1,7 +1,8 @@
 """Finding a table's time column and turning it into seconds."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,14 +35,39 @@ _TIME_NAMES = [
         r"(elapsed|sim|ros|unix|epoch|wall|log|host)_?time|time_elapsed|elapsed",
     )
 ]
+_STEP_NAMES = ("dt", "ts", "sample_time", "t_step")
+_RATE_NAMES = ("fs", "sample_rate", "samplerate", "sampling_rate", "sampling_frequency")
 _EPOCH_SECONDS = (6e8, 4.2e9)  # The years 1989 to 2103.
 _SPREADSHEET_DAYS = (36_526, 73_051)  # The years 2000 to 2099.
 
 
+class Clock(NamedTuple):
+    """Each row's time in seconds from `origin`, or NaN. Apart, they keep the digits of a date."""
+
+    times: Array
+    origin: float = 0.0
+
+
+def stated_step(numbers: Mapping[str, Array]) -> float | None:
+    """The sample time, if one of these is a lone number with a name such as `Ts` or `Fs`."""
+    for names in (_STEP_NAMES, _RATE_NAMES):
+        for name, value in numbers.items():
+            word = folded(name.rpartition(".")[2])
+            if word in names and value.size == 1 and 0 < (given := value.item()) < np.inf:
+                given = float(f"{given:.7g}") if value.dtype == np.float32 else float(given)
+                return given if names is _STEP_NAMES else 1 / given
+    return None
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a column of this name is usually a time."""
+    return any(p.fullmatch(folded(UNIT_SUFFIX.sub("", name))) for p in _TIME_NAMES)
+
+
 def row_times(
     table: Table, request: Request, signals: Collection[Column], notes: list[str]
-) -> Array | None:
-    """Each row's time in seconds, NaN where it has none, or None if the table has no clock."""
+) -> Clock | None:
+    """The table's clock, if it has one."""
     column = _time_column(table, request, signals, notes)
     if column is None:
         return None
@@ -50,7 +76,7 @@ def row_times(
     values = table.numbers(column)
     known = values[np.isfinite(values)]
     if len(known) < 2:
-        return values
+        return Clock(values)
     unit = request.time_unit or _stated_unit(column) or _epoch_unit(known)
     if unit is None:
         return _without_unit(values, column, request, notes)
@@ -59,7 +85,7 @@ def row_times(
     seconds = (values - known[0]) / UNITS_PER_SECOND[unit]
     # Epoch nanoseconds do not fit a float, and their last digits are rounding noise.
     blur = np.spacing(np.abs(known).max()) / UNITS_PER_SECOND[unit]
-    return seconds.round(6) if blur > 1e-8 else seconds
+    return Clock(seconds.round(6) if blur > 1e-8 else seconds, known[0] / UNITS_PER_SECOND[unit])
 
 
 def _time_column(
@@ -106,18 +132,18 @@ def _is_clock(column: Column) -> bool:
     return bool(step > 0 and step != 1 and np.mean(np.abs(steps - step) < step / 2) > 0.9)
 
 
-def _dates(table: Table, column: Column) -> Array:
+def _dates(table: Table, column: Column) -> Clock:
     rows, texts = list(column.words), list(column.words.values())
     times = np.full(len(table), np.nan)
     try:
-        times[rows] = seconds_from_dates(texts)
+        times[rows], origin = seconds_from_dates(texts)
     except NotADateError as error:
         raise DataError(
             f"{table.where(rows[error.index], column)}: {texts[error.index][:40]!r} is neither a "
             f"number nor a time such as 2024-05-17 14:03:22.150; correct it, "
             f"or give {spelled('time')}"
         ) from None
-    return times
+    return Clock(times, origin)
 
 
 def _stated_unit(column: Column) -> str | None:
@@ -136,14 +162,14 @@ def _epoch_unit(known: Array) -> str | None:
     return None
 
 
-def _without_unit(values: Array, column: Column, request: Request, notes: list[str]) -> Array:
+def _without_unit(values: Array, column: Column, request: Request, notes: list[str]) -> Clock:
     """Bare numbers are seconds, unless they look like something else."""
     known = values[np.isfinite(values)]
     steps = np.abs(np.diff(known))
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
     if step >= 1 and 0 < request.dt < step / 2:
         notes.append(f"took a step of {step:g} in column {column.name!r} as {request.dt:g} s")
-        return (values - known[0]) / step * request.dt
+        return Clock((values - known[0]) / step * request.dt, known[0] / step * request.dt)
     low, high = _SPREADSHEET_DAYS
     if step >= 500 or (low < known[0] < high and 0 < step < 1e-4):
         raise DataError(
@@ -155,13 +181,14 @@ def _without_unit(values: Array, column: Column, request: Request, notes: list[s
             f"took the steps of {step:g} in column {column.name!r} as seconds; "
             f"if they are not, give {spelled('time_unit')} or {spelled('dt')}"
         )
-    return values
+    return Clock(values)
 
 
-def _with_nanoseconds(table: Table, column: Column, seconds: Array) -> Array:
+def _with_nanoseconds(table: Table, column: Column, seconds: Array) -> Clock:
     """Add the second column of a ROS stamp that was exported as `sec` and `nanosec`."""
     stem = re.fullmatch(r"(.*?)secs?", column.name)
     for other in table.columns if stem else ():
         if stem and re.fullmatch(re.escape(stem[1]) + r"(nano|n)secs?", other.name):
-            return seconds - np.nanmin(seconds) + table.numbers(other) / 1e9
-    return seconds
+            first = np.nanmin(seconds)
+            return Clock(seconds - first + table.numbers(other) / 1e9, first)
+    return Clock(seconds)

@@ -69,5 +69,5 @@ def _encoding(start: bytes, given: str | None) -> str:
     if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(_CONTROL.findall(start)) > len(start) / 50:
-        raise DataError("is not a text table, NPZ file, MATLAB file or ROS 2 bag; save it as CSV")
+        raise DataError("is not a text table, nor a log of any known kind; save it as CSV")
     return "utf-8"

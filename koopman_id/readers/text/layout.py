@@ -55,12 +55,12 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
-    """Work out the layout from the opening lines; `decimal` is the user's choice, if any."""
+def find_layout(lines: Sequence[str], decimal: str | None, separator: str) -> Layout:
+    """Work out the layout from the opening lines, but for what is known already."""
     content = {n: line for n, line in enumerate(lines) if line.strip() and not COMMENT.match(line)}
     if not content:
         raise DataError("is empty; check that the recording or export finished")
-    separator = _separator([mended(line) for line in content.values()])
+    separator = separator or _separator([mended(line) for line in content.values()])
     rows = {n: row for n, line in content.items() if any(row := split(mended(line), separator))}
     data, full = _data_lines(rows)
     width = mode(_width(rows[n]) for n in _later(data))

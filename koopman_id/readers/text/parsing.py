@@ -27,11 +27,16 @@ _LINES_IN_A_CELL = 100
 def read_text(path: Path, decimal: str | None = None, encoding: str | None = None) -> Table:
     """The table in a text file."""
     with open_text(path, encoding) as file:
-        opening = _opening(file)
-        layout = find_layout(opening, decimal)
-        rows = _Rows(layout)
-        for first, block in _blocks(chain(opening[layout.start :], file), layout.start + 1):
-            rows.add(first, block)
+        return table_from_lines(file, decimal)
+
+
+def table_from_lines(lines: Iterator[str], decimal: str | None, separator: str = "") -> Table:
+    """The table in these lines. The decimal mark and the separator are found unless given."""
+    opening = _opening(lines)
+    layout = find_layout(opening, decimal, separator)
+    rows = _Rows(layout)
+    for first, block in _blocks(chain(opening[layout.start :], lines), layout.start + 1):
+        rows.add(first, block)
     return rows.table()
 
 

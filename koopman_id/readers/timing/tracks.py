@@ -74,14 +74,17 @@ def hold(track: Track, times: Array, tolerance: float) -> Array:
 def merge(outputs: Sequence[Track], inputs: Sequence[Track], label: str = "") -> Run:
     """Rows at the times of the slowest output, so that no output is given more than it has."""
     times = min(outputs, key=lambda track: len(track.times)).times
-    columns = [
-        track.values if np.array_equal(track.times, times) else interpolate(track, times)
-        for track in outputs
-    ]
+    held: Array | tuple[Track, ...] = tuple(map(_expiring, inputs))
     if all(np.array_equal(track.times, times) for track in inputs):
-        aligned = np.column_stack([track.values for track in inputs])
-        return Run(times, np.column_stack(columns), aligned, label)
-    return Run(times, np.column_stack(columns), tuple(map(_expiring, inputs)), label)
+        held = np.column_stack([track.values for track in inputs])
+    return Run(times, outputs_at(outputs, times), held, label, tuple(outputs))
+
+
+def outputs_at(outputs: Sequence[Track], times: Array) -> Array:
+    """A column for each track, interpolated unless these are its own times."""
+    return np.column_stack(
+        [t.values if np.array_equal(t.times, times) else interpolate(t, times) for t in outputs]
+    )
 
 
 def _expiring(track: Track) -> Track:

@@ -79,6 +79,8 @@ class Playback:
     """
 
     def __init__(self, bag: Bag, path: PathLike) -> None:
+        if any(topic.ros1 for topic in bag.topics.values()):
+            raise DataError("is a ROS 1 bag; convert it with rosbags-convert to play it")
         self._bag = bag
         live = _live_sampling(bag, path)
         self._translation = translation = Translation(bag, live)

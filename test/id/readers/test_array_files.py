@@ -1,5 +1,8 @@
 """NumPy and MATLAB files in the shapes that people save."""
 
+from functools import partial
+
+import hdf5storage
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -19,11 +22,19 @@ def cell(*items):
     return array
 
 
-@pytest.fixture(params=["npz", "mat"])
+def save_7_3(path, variables):
+    path.unlink(missing_ok=True)
+    hdf5storage.savemat(str(path), variables, store_python_metadata=False)
+
+
+WRITERS = {"v7.mat": partial(savemat, do_compression=True), "v7.3.mat": save_7_3}
+
+
+@pytest.fixture(params=["log.npz", *WRITERS])
 def save(request, tmp_path):
     def save(**variables):
-        path = tmp_path / f"log.{request.param}"
-        np.savez(path, **variables) if request.param == "npz" else savemat(path, variables)
+        path = tmp_path / request.param
+        WRITERS[path.name](path, variables) if path.name in WRITERS else np.savez(path, **variables)
         return path
 
     return save
@@ -37,6 +48,7 @@ def save(request, tmp_path):
         {"t": T, "x": Y, "u": U[:-1, 0]},
         {"t": T[:-1], "y": Y[:-1], "u": U[:-1], "gains": np.eye(3), "who": "Kim"},
         {"outputs": Y, "inputs": U, "dt": 0.05},
+        {"y": Y, "u": U, "Fs": 20},
         {"t": T.astype(np.float32), "y": Y, "u": U},
         {"t": 1_700_000_000_000_000_000 + np.arange(30) * 50_000_000, "y": Y, "u": U},
     ],
@@ -122,14 +134,15 @@ def test_pickles_are_never_loaded(tmp_path):
     ],
     ids=["cells", "cell of structs", "struct array", "pages in a struct"],
 )
-def test_matlab_episodes(tmp_path, variables):
-    savemat(tmp_path / "log.mat", variables, do_compression=True)
-    assert_episodes(read_data(tmp_path / "log.mat"), (Y, U), (Y2, U2))
+@pytest.mark.parametrize("name", WRITERS)
+def test_matlab_episodes(tmp_path, variables, name):
+    WRITERS[name](tmp_path / name, variables)
+    assert_episodes(read_data(tmp_path / name), (Y, U), (Y2, U2))
 
 
-def test_matlab_7_3_is_refused_with_the_cure(tmp_path):
+def test_a_matlab_7_3_header_alone_is_refused(tmp_path):
     (tmp_path / "log.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400))
-    with pytest.raises(DataError, match="'-v7'"):
+    with pytest.raises(DataError, match="not a whole MATLAB file"):
         read_data(tmp_path / "log.mat")
 
 

@@ -7,8 +7,9 @@ from contextlib import closing
 import mcap.writer
 import numpy as np
 import pytest
+from rosbags import rosbag1
 from rosbags.rosbag2 import CompressionFormat, CompressionMode
-from rosbags.typesys import get_types_from_msg
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from koopman_core.errors import DataError
 from koopman_id.readers import read_data
@@ -197,11 +198,11 @@ def test_stray_bytes_are_tolerated_and_damage_is_counted(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("bag/a.csv", b"t,y,u", "holds no .mcap or .db3 file"),
+        ("bag/a.pdf", b"%PDF", "holds no bag and no table"),
         ("bag/a.mcap", b"", "no whole message"),
         ("bag/a.db3", b"SQLite format 3\0" + bytes(200), "no whole message"),
         ("bag/a.mcap", b"<p>not found</p>" * 20, "neither MCAP nor sqlite3"),
-        ("bag", b"#ROSBAG V2.0\n", "ROS 1 bag"),
+        ("bag", b"#ROSBAG V2.0\n", "ROS 1 bag .*rosbag reindex"),
     ],
 )
 def test_what_is_no_bag_is_refused(tmp_path, name, content, message):
@@ -209,3 +210,32 @@ def test_what_is_no_bag_is_refused(tmp_path, name, content, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(DataError, match=message):
         read_data(tmp_path / "bag")
+
+
+@pytest.mark.parametrize("compression", [None, *rosbag1.Writer.CompressionFormat])
+def test_ros_1_bags_with_types_of_their_own(tmp_path, compression):
+    store = get_typestore(Stores.ROS1_NOETIC)
+    store.register(get_types_from_msg("Header header\nfloat64[] jointAngles", "rig/msg/State"))
+    writer, types = rosbag1.Writer(tmp_path / "run.bag"), store.types
+    if compression:
+        writer.set_compression(compression)
+    with writer:
+        states = writer.add_connection("/state", "rig/msg/State", typestore=store)
+        commands = writer.add_connection("/volts", "std_msgs/msg/Float64", typestore=store)
+        for k in range(100):
+            now = 10**18 + 50_000_000 * k
+            stamp = types["builtin_interfaces/msg/Time"](*divmod(now, 10**9))
+            state = types["rig/msg/State"](types["std_msgs/msg/Header"](k, stamp, ""), Y[k])
+            writer.write(states, now + 10**6, store.serialize_ros1(state, states.msgtype))
+            writer.write(commands, now + 2 * 10**6, U[k].astype("<f8").tobytes())
+    for path in (tmp_path / "run.bag", tmp_path):
+        assert_episodes(read_data(path, outputs="/state", inputs="/volts"), (Y[:100], U))
+
+
+def test_a_real_ros_1_arm_has_the_same_names_on_both_sides(shared_data):
+    data = read_data(path := shared_data / "logs/hebi_ros1.bag")
+    assert data.input_names == data.output_names == tuple(f"Red/{n}.position" for n in (1, 2, 3))
+    (episode,), (again,) = data.episodes, read_data(path, model=data).episodes
+    assert (data.sample_time, len(episode)) == (0.01, 1049)
+    np.testing.assert_array_equal(again.inputs, episode.inputs)
+    assert 0 < np.abs(episode.outputs - episode.inputs).mean() < 0.05

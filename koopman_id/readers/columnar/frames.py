@@ -1,0 +1,78 @@
+"""From typed arrays, as pandas and Arrow hold them, to a table."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from koopman_core.errors import DataError
+from koopman_id.data.numerals import AMBIGUOUS, number
+from koopman_id.readers.tables.table import Column, Table
+
+_LONGEST_LIST = 256  # A longer one is an image or a scan, not the joints of a robot.
+
+
+def table_from_frame(frame: Any) -> Table:
+    """The columns of a pandas DataFrame, then the levels of its index."""
+    labels = [".".join(map(str, filter(lambda part: part != "", _parts(c)))) for c in frame.columns]
+    series = [(label, frame.iloc[:, position]) for position, label in enumerate(labels)]
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level).to_series()
+        if name not in frame.columns and (name is not None or values.dtype.kind in "mMf"):
+            series.append((str(name or ("index" if values.dtype.kind == "f" else "time")), values))
+    return table_from_arrays((name, _plain(values)) for name, values in series)
+
+
+def table_from_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
+    """Each array has a value, a text or a list of numbers for each row."""
+    columns = [column for name, array in arrays for column in _columns(name, array)]
+    if not columns or not len(columns[0].values):
+        raise DataError("holds no rows of numbers; check that the export finished")
+    return Table(columns)
+
+
+def _parts(label: Any) -> tuple[Any, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def _plain(series: Any) -> Any:
+    """Without pandas' own types for missing values and time zones."""
+    if series.dtype.kind in "mM":
+        return series.to_numpy(dtype=f"{series.dtype.kind}8[ns]")
+    if series.dtype.kind in "biuf":
+        return series.to_numpy(dtype=float, na_value=np.nan)
+    return series.astype(object).where(series.notna(), None).to_numpy()
+
+
+def _columns(name: str, array: Any) -> Iterator[Column]:
+    if array.dtype.kind in "biuf":
+        yield Column(name, array.astype(float))
+    elif array.dtype.kind in "mM":
+        counts = array.astype(f"{array.dtype.kind}8[ns]").astype(np.int64)
+        yield Column(name, np.where(np.isnat(array), np.nan, counts), unit="ns")
+    elif isinstance(
+        first := next((v for v in array if v is not None), None), list | tuple | np.ndarray
+    ):
+        yield from _entries(name, array, len(first))
+    elif not isinstance(first, bytes | dict):
+        yield _text_column(name, array)
+
+
+def _entries(name: str, lists: Any, width: int) -> Iterator[Column]:
+    """A list of another length than the first counts as missing."""
+    if width <= _LONGEST_LIST:
+        rows = [v if np.shape(v) == (width,) else np.full(width, np.nan) for v in lists]
+        with suppress(ValueError, TypeError):  # Lists of anything but numbers are no signals.
+            for index, values in enumerate(np.array(rows, dtype=float).T):
+                yield Column(f"{name}[{index}]" if width > 1 else name, values, variable=name)
+
+
+def _text_column(name: str, cells: Any) -> Column:
+    texts = ["" if cell is None else str(cell).strip() for cell in cells]
+    numbers = {
+        text: None if AMBIGUOUS.fullmatch(text) and "," in text else number(text)
+        for text in set(texts)
+    }
+    words = {row: text for row, text in enumerate(texts) if numbers[text] is None}
+    return Column(name, np.array([numbers[text] for text in texts], dtype=float), words)

@@ -1,0 +1,152 @@
+"""Tables that were logged side by side, each on its own clock: files, sheets or topics.
+
+A selector is `TABLE.COLUMN`, a table's name for all of its signals, or a column that one table has.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from koopman_core.arrays import Array, Indices
+from koopman_core.errors import DataError
+from koopman_core.phrases import MissingSignalError, blaming, listed
+from koopman_core.spelling import spelled
+from koopman_id.readers.log import Log, Track
+from koopman_id.readers.request import Request
+from koopman_id.readers.tables.columns import ROSTOPIC_PREFIX, choose_columns, folded
+from koopman_id.readers.tables.table import Column, Table
+from koopman_id.readers.tables.tabular import episode_rows
+from koopman_id.readers.tables.time_column import is_time_name, row_times
+from koopman_id.readers.timing.stamps import restarts
+from koopman_id.readers.timing.tracks import merge
+
+_BOOKKEEPING = re.compile(r"(field\.)?(header|layout)[._].*|episode(_index)?|timestamp_sample")
+
+
+class _Signal(NamedTuple):
+    name: str
+    table: str
+    column: Column
+
+
+def joined_log(tables: Mapping[str, Table], request: Request) -> Log:
+    """The requested signals, with the outputs at the times of the slowest."""
+    outputs = [_select(tables, selector, "output") for selector in request.outputs or [""]]
+    inputs = [_select(tables, selector, "input") for selector in request.inputs or [""]]
+    y, u = ([signal for group in side for signal in group] for side in (outputs, inputs))
+    for signal in y:
+        if any(signal.column is other.column for other in u):
+            raise DataError(f"{signal.name!r} is both an input and an output; choose one")
+    used = {signal.table: tables[signal.table] for signal in y + u}
+    notes = [note for table in used.values() for note in table.notes]
+    times = _on_one_clock(used, [signal.column for signal in y + u], request, notes)
+    stretches = {name: _stretches(used[name], times[name]) for name in used}
+    if len({len(each) for each in stretches.values()}) > 1:
+        counts = listed([f"{name} has {len(each)}" for name, each in stretches.items()])
+        raise DataError(f"the runs cannot be paired, since {counts}; give one run at a time")
+
+    def track(signal: _Signal, run: int) -> Track:
+        rows = stretches[signal.table][run]
+        return Track(times[signal.table][rows], signal.column.values[rows])
+
+    runs = [
+        merge([track(signal, run) for signal in y], [track(signal, run) for signal in u])
+        for run in range(len(stretches[y[0].table]))
+    ]
+    if len(used) > 1:
+        notes.append(f"joined {listed(list(used))} by their times")
+    names = [[[signal.name for signal in group] for group in side] for side in (outputs, inputs)]
+    return Log(runs, names[0], names[1], list(dict.fromkeys(notes)))
+
+
+def names_a_table(selector: str, name: str) -> bool:
+    """Whether the selector is the table's name, or starts with it."""
+    return f"{folded(selector)}.".lstrip("/").startswith(f"{folded(name)}.".lstrip("/"))
+
+
+def _select(tables: Mapping[str, Table], selector: str, side: str) -> list[_Signal]:
+    """No selector means the usual columns of that side, such as `y.NAME`."""
+    owner = max((name for name in tables if names_a_table(selector, name)), key=len, default=None)
+    rest = selector if owner is None else ".".join(selector.split(".")[owner.count(".") + 1 :])
+    found = {}
+    for name in tables if owner is None else [owner]:
+        with blaming(name):
+            if columns := _columns(tables[name], rest, side, whole=owner is not None):
+                found[name] = columns
+    if len(found) > 1 and selector:
+        raise MissingSignalError(
+            f"{selector!r} could be in {listed(list(found))}; write {next(iter(found))}.{selector}"
+        )
+    if len(found) != 1:
+        problem = f"has no signal {selector!r} for" if selector else "needs"
+        offers = "".join(
+            f"\n  {name}: {listed(list(_signals(tables[name])), 12 if owner is None else 99)}"
+            for name in (tables if owner is None else [owner])
+        )
+        raise MissingSignalError(
+            f"{problem} {spelled(side + 's')}; give NAME or NAME.COLUMN from:{offers}"
+        )
+    table, columns = found.popitem()
+    stem = "" if owner is None else f"{owner}."
+    return [_Signal(stem + name, table, column) for name, column in columns.items()]
+
+
+def _columns(table: Table, selector: str, side: str, whole: bool) -> dict[str, Column]:
+    try:
+        columns = (
+            _signals(table)
+            if whole and not selector
+            else choose_columns(table, [selector] if selector else [], side)[0]
+        )
+    except MissingSignalError:
+        return {}
+    # An array has room for more motors than the robot has, and those entries are never set.
+    known = {name: c for name, c in columns.items() if not np.isnan(table.numbers(c)).all()}
+    if columns and not known:
+        raise DataError(f"column {selector!r} is empty or nan in every row; choose another")
+    return known
+
+
+def _signals(table: Table) -> dict[str, Column]:
+    return {
+        column.name.removeprefix(ROSTOPIC_PREFIX): column
+        for column in table.columns
+        if np.isfinite(column.values).sum() > len(column.words)
+        and not (is_time_name(column.name) or _BOOKKEEPING.fullmatch(column.name))
+    }
+
+
+def _on_one_clock(
+    tables: Mapping[str, Table], signals: list[Column], request: Request, notes: list[str]
+) -> dict[str, Array]:
+    """The time of each table's rows, in seconds from a common origin."""
+    clocks = {}
+    for name, table in tables.items():
+        with blaming(name):
+            clock = row_times(table, request, signals, notes)
+            if clock is None or np.isnan(clock.times).all():
+                raise DataError(f"has no time to be joined by; name it with {spelled('time')}")
+        clocks[name] = clock
+    origin = min(clock.origin for clock in clocks.values())
+    times = {name: clock.times + (clock.origin - origin) for name, clock in clocks.items()}
+    if max(map(np.nanmin, times.values())) > min(map(np.nanmax, times.values())):
+        spans = [f"{n} from {np.nanmin(t):.6g} to {np.nanmax(t):.6g} s" for n, t in times.items()]
+        raise DataError(
+            f"the times do not overlap ({listed(spans)}); give logs of one run, and name a clock "
+            f"that they share with {spelled('time')}"
+        )
+    return times
+
+
+def _stretches(table: Table, times: Array) -> list[Indices]:
+    """The rows of each run in the order of time. A run ends with its episode, or its clock."""
+    stretches = []
+    for _, episode in episode_rows(table, []):
+        rows = np.arange(len(table))[episode][np.isfinite(times[episode])]
+        if len(rows) and times[rows[-1]] < times[rows[0]] and (np.diff(times[rows]) <= 0).all():
+            rows = rows[::-1]
+        for part in np.split(rows, restarts(times[rows])):
+            stretches.append(part[np.argsort(times[part], kind="stable")])
+    return stretches
