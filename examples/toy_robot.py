@@ -2,7 +2,7 @@
 
 It behaves like a ros2_control robot with a forward effort controller: joint states at 250 Hz in an
 order of its own, and efforts in the order shoulder, elbow. It subscribes to them best effort, and
-the last one stays on for ever.
+the last one stays on for ever. It has the parameters of such a controller, and a robot_description.
 """
 
 import signal
@@ -11,13 +11,25 @@ import threading
 import numpy as np
 import rclpy
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.qos import qos_profile_sensor_data as best_effort
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 
 PERIOD = 4_000_000  # nanoseconds
+URDF = """<robot name="toy">
+  <link name="base"/> <link name="upper_arm"/> <link name="forearm"/>
+  <joint name="shoulder" type="revolute">
+    <parent link="base"/> <child link="upper_arm"/> <axis xyz="0 1 0"/>
+    <limit lower="-2.2" upper="2.2" effort="6" velocity="8"/>
+  </joint>
+  <joint name="elbow" type="revolute">
+    <parent link="upper_arm"/> <child link="forearm"/> <axis xyz="0 1 0"/> <origin xyz="0 0 -0.3"/>
+    <limit lower="-2.7" upper="2.7" effort="2.5" velocity="8"/>
+  </joint>
+</robot>"""
 
 
 def acceleration(angles, velocities, efforts):
@@ -40,6 +52,11 @@ class ToyRobot(Node):
         self.create_subscription(
             Float64MultiArray, "/effort_controller/commands", self.command, best_effort
         )
+        self.declare_parameters(
+            "", [("joints", ["shoulder", "elbow"]), ("interface_name", "effort")]
+        )
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.create_publisher(String, "/robot_description", latched).publish(String(data=URDF))
         self.create_timer(PERIOD / 1e9, self.update)
 
     def command(self, message):

@@ -19,26 +19,21 @@ from launch.logging import launch_config
 from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
 
-from koopman_app.plans.arguments import as_word, parse_arguments
+from koopman_app.plans.arguments import as_word, meaning, parse_arguments
 from koopman_app.plans.plan import Stage
 from koopman_app.plans.program import Program
 from koopman_app.programs.planning import request_plan
 from koopman_core.errors import KoopmanError
-from koopman_core.settings import Setting, declared
+from koopman_core.settings import declared
 
 
 def describe(arguments: type) -> LaunchDescription:
     """The launch that takes one of the groups of `koopman_app.plans.arguments`."""
     declarations = [
-        DeclareLaunchArgument(name, default_value=as_word(s.default), description=_meaning(s))
+        DeclareLaunchArgument(name, default_value=as_word(s.default), description=meaning(s))
         for name, s in declared(arguments).items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=_begin, args=[arguments])])
-
-
-def _meaning(setting: Setting) -> str:
-    choices = f" Choices: {', '.join(setting.choices)}." if setting.choices else ""
-    return setting.description + choices
 
 
 def _begin(context: LaunchContext, arguments: type) -> list[Any]:

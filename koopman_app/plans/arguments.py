@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from koopman_core.settings import Group, Names, Settings, declared, parameter, same_as
+from koopman_core.settings import Group, Names, Setting, Settings, declared, parameter, same_as
 
 # The realization to fit for each controller.
 KINDS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear", "rti": "bilinear"}
@@ -101,3 +101,9 @@ def as_word(value: object) -> str:
     if isinstance(value, tuple):
         return ",".join(value)
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def meaning(setting: Setting) -> str:
+    """What `--show-args` and the manual say of an argument."""
+    choices = f" Choices: {', '.join(setting.choices)}." if setting.choices else ""
+    return setting.description + choices

@@ -16,6 +16,7 @@ from koopman_app.plans.robot import Robot
 from koopman_app.plans.stage import run_stage
 from koopman_id import Dataset, KoopmanError, fit, load_model
 from test import ROOT
+from test.app import launch_reference
 
 
 @pytest.fixture(autouse=True)
@@ -183,3 +184,8 @@ def test_private_domains_differ_stay_on_loopback_and_are_undone(monkeypatch):
         assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
         assert "ROS_STATIC_PEERS" not in os.environ
     assert os.environ == before
+
+
+def test_the_manual_lists_every_launch_argument_as_it_is_declared():
+    page = launch_reference.PAGE.read_text(encoding="utf-8")
+    assert launch_reference.fresh_page() == page, "run `python -m test.app.launch_reference`"

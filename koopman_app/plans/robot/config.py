@@ -34,6 +34,7 @@ class Wiring(Settings):
     measurement_topic: str = parameter("/joint_states", "Where it reports its joints.")
     folder: str = parameter("koopman", "The folder for the recordings and the model.")
     reference: str = parameter("", "A CSV file to follow; empty waits for a reference on a topic.")
+    confirmed: bool = parameter(True, "If false, as configure writes it, nothing may move.")
 
 
 # The groups of settings that each node declares.

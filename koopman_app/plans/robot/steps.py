@@ -27,10 +27,16 @@ class Robot(RobotArguments):
     def plan(self, folder: Path) -> Plan:
         """Checks what each chosen step needs before the first one starts."""
         if not self.config:
-            raise SettingError("give config:=FILE; start from a copy of config/robot.yaml")
+            raise SettingError(
+                "give config:=FILE; `ros2 run koopman_id configure` writes a first one"
+            )
         if not (steps := self.steps):
             raise SettingError("give at least one step, as in steps:=record")
         config = RobotConfig(self.config)
+        if not config.wiring.confirmed and {"record", "control"} & set(steps):
+            raise SettingError(
+                f"{config.path}: check its limits against your robot, and set confirmed to true"
+            )
         home = config.resolve(config.wiring.folder)
         recordings = sorted(
             (path for path in home.glob("data*.csv") if re.fullmatch(r"data(-\d+)?", path.stem)),

@@ -1,0 +1,1 @@
+"""The part of `configure` that needs ROS."""
