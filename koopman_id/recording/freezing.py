@@ -19,12 +19,14 @@ from koopman_core.phrases import listed
 # excitation that takes about as long as one level is held, so sweeps are nearly independent.
 _SWEEP = 0.2
 _ALARM = math.log(1e7)  # Surprise. An hour's recording has some ten thousand chances to rest.
-_DEAD_STOP = math.log(1e5)  # What it adds to stop at speed, which only a collision does as well.
-_LEAST_SWEEPS = 2  # So that a collision with an end stop has the time to be reversed.
+_SUSPICION = math.log(10)  # Enough at the end of a recording, where only a few samples are lost.
+_DEAD_STOP = math.log(1e5)  # What it adds to stop at speed, as otherwise only a collision does.
+_LEAST_SWEEPS = 2  # Since a rest may begin just before the first of them ends.
 _EXPECTED_MOVES = 5  # Sweeps credited to the robot as a whole: it is meant to answer its commands.
 _AT_SPEED = 0.25  # Of the signal's mean speed, or mean travel in a sweep.
 _SUDDEN = 5.0  # Times the mean change of speed from one message to the next.
 _FLUENT = 20  # Messages in a row with a new value, which a coarse encoder lacks before a stop.
+_REVERSALS = 3  # Before a signal counts as driven by the commands, unlike a gripper that closes.
 _PATIENCE = 100  # Samples without a sweep, after which no more evidence is to be expected.
 
 
@@ -57,7 +59,7 @@ class FreezeWatch:
         if not self._sweeps.completes(values):
             return
         still = ~self._changed
-        self._surprise -= still * np.log((self._stayed + 1) / (self._stayed + self._moved + 2))
+        self._surprise += still * self._surprise_of_staying()
         self._stayed += still & ~self._frozen
         self._moved += self._changed
         self._rest += still
@@ -104,7 +106,7 @@ class FreezeWatch:
         waited = self._now - np.maximum(self._since, self._swept_at)
         doubtful = self._may_alarm() & (self._since < self._now) & (waited <= self._patience)
         if at_end:
-            doubtful &= self._evidence() > _ALARM / 2
+            doubtful &= self._evidence() + self._surprise_of_staying() > _SUSPICION
         doubtful |= self._frozen
         return int(self._since[doubtful].min()) if doubtful.any() else None
 
@@ -113,6 +115,9 @@ class FreezeWatch:
         seasoned = self._rest < self._moved
         seasoned[-1] = True
         return self._credible & seasoned
+
+    def _surprise_of_staying(self) -> Array:
+        return -np.log((self._stayed + 1) / (self._stayed + self._moved + 2))
 
     def _evidence(self) -> Array:
         return self._surprise + _DEAD_STOP * self._dead
@@ -143,9 +148,10 @@ class _Motion:
 
     def __init__(self, size: int) -> None:
         self.last: Measurement | None = None
-        self._speed, self._streak = np.zeros((2, size))
+        self._speed, self._streak, self._heading, self._reversals = np.zeros((4, size))
         self._count, self._speeds, self._jolts = np.zeros((3, size))  # Sums over the changes.
-        self._travel, self._last_travel, self._all_travel, self._sweeps = np.zeros((4, size))
+        self._travel, self._last_travel, self._travels, self._squares = np.zeros((4, size))
+        self._low, self._high = np.full(size, np.inf), np.full(size, -np.inf)
 
     def add(self, measurement: Measurement) -> tuple[Array, Array]:
         """Which signals have changed, and which have just stopped dead."""
@@ -153,22 +159,29 @@ class _Motion:
         step = measurement.values - last.values
         speed, changed = step / max(abs(measurement.stamp - last.stamp), 1), step != 0
         before = np.abs(self._speed) * self._count
-        # A velocity does end abruptly, but at zero; and all zeros are a driver that has given up.
-        counts = (measurement.values != 0) | (len(step) > 1 and not measurement.values.any())
+        # A velocity does end abruptly, but at zero, and a position at an end stop. All zeros are
+        # a driver that has given up.
+        values = measurement.values
+        self._low, self._high = np.minimum(self._low, values), np.maximum(self._high, values)
+        counts = (values != 0) & (self._low < values) & (values < self._high)
+        counts |= len(values) > 1 and not values.any()
         halted = ~changed & counts & (self._streak >= _FLUENT) & (before > _AT_SPEED * self._speeds)
         dead = halted & ((before > _SUDDEN * self._jolts) | (halted.sum() > 1))
         self._count += changed
         self._speeds += np.abs(speed)
         self._jolts += changed * np.abs(speed - self._speed)
         self._travel += np.abs(step)
+        self._reversals += step * self._heading < 0
+        self._heading = np.where(changed, step, self._heading)
         self._speed, self._streak = speed, changed * (self._streak + 1)
         return changed, dead
 
     def end_sweep(self) -> None:
-        self._sweeps += self._travel > 0
-        self._all_travel += self._travel
+        self._travels += self._travel
+        self._squares += self._travel**2  # For a mean in which idle sweeps have no weight.
         self._last_travel, self._travel = self._travel, np.zeros_like(self._travel)
 
     def is_lively(self) -> Array:
-        """Which signals have lately been moving about as much as they usually do."""
-        return (self._travel + self._last_travel) * self._sweeps > _AT_SPEED * self._all_travel
+        """Which signals go to and fro, and lately about as much as they usually do."""
+        lately = (self._travel + self._last_travel) * self._travels
+        return (lately > _AT_SPEED * self._squares) & (self._reversals >= _REVERSALS)
