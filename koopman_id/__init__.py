@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from koopman_id.model.file import load_model
     from koopman_id.model.realization import Model
+    from koopman_id.model.state_space import Linearization
     from koopman_id.readers import read_data
     from koopman_id.recording.excitation import Excitation
     from koopman_id.theory.continuous import ContinuousModel, to_continuous
@@ -39,6 +40,7 @@ __all__ = [
     "Excitation",
     "Functions",
     "KoopmanError",
+    "Linearization",
     "Model",
     "ModelError",
     "Monomials",

@@ -73,6 +73,7 @@ def with_hidden_states(seed=0):
         embedding=embedding,
         function_names=tuple(f"f{i}" for i in range(size)),
         tape=tape,
+        examples=np.zeros((0, 0)),
         A=weights,
         H=np.zeros((0, size, size)),
         C=np.pad(base.C, ((0, 0), (0, size - base.size))),

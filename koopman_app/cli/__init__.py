@@ -17,6 +17,7 @@ COMMANDS = {
     "fit": "fit a model to logged data",
     "validate": "compare a model's free run with data",
     "track": "follow a reference with a simulated arm in closed loop",
+    "export": "write a model for CasADi, C or MATLAB",
     "replay": "compare a controller's commands with those in a bag",
     "paper": "run the experiments of the bilinear Koopman paper again",
 }

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_core.arrays import Array
-from koopman_core.errors import DataError, ModelError
+from koopman_core.errors import DataError, ModelError, UnknownNameError
 from koopman_core.files import PathLike, write_text
 from koopman_id.data.episodes import Dataset
 from koopman_id.model.embedding import Embedding, Rows, Runs
@@ -15,6 +16,10 @@ from koopman_id.model.format import model_text
 from koopman_id.model.kernels.dynamics import Dynamics, follow, roll_out_many
 from koopman_id.model.kernels.tape import Tape
 from koopman_id.model.scaling import Scaling
+from koopman_id.model.state_space import FUNCTIONS, Linearization, StateSpace
+
+if TYPE_CHECKING:
+    import casadi
 
 KINDS = ("linear", "bilinear", "nonlinear")
 SETTLING = 3  # times their warm-up, hidden states follow a system at rest; training goes this far
@@ -179,6 +184,75 @@ class Model:
         """Write the model as a ROS 2 parameter file."""
         write_text(path, model_text(**{f.name: getattr(self, f.name) for f in fields(self)}))
 
+    def to_casadi(self, function: str = "step", *, relift: bool = False) -> "casadi.Function":
+        """The model as a system x+ = f(x, u) for CasADi, acados or do-mpc.
+
+        The state x starts with the outputs, in their own units. It also holds all that the model
+        remembers, and the inputs that wait out its lag. Stepping it reproduces `simulate`.
+
+        Args:
+            function: "step" gives `x_next(x, u)`. "start" gives `x(y, u)`, the state of a system
+                that has stood still. "observe" gives `x_next(x, u, y)`, the state once the
+                outputs y have been measured, a sample after u was sent.
+            relift: Lift anew at each step, as `rti` does, so that x need not hold the lifted
+                state. This changes nothing for a model that does so anyway.
+
+        Returns:
+            A function of columns, which takes numbers, SX or MX.
+
+        Raises:
+            SettingError: There is no such function.
+        """
+        if function not in FUNCTIONS:
+            raise UnknownNameError("function", function, FUNCTIONS)
+        return getattr(self.state_space(relift), function)
+
+    def linearize(self, outputs: ArrayLike, inputs: ArrayLike | None = None) -> Linearization:
+        """The linear system that the model is near an operating point, for python-control.
+
+        Its state is that of `to_casadi(relift=True)`.
+
+        Args:
+            outputs: Where the system stands; shape (outputs,).
+            inputs: Shape (inputs,). By default, those that come closest to holding it there.
+
+        Returns:
+            The matrices in discrete time, with the operating point.
+
+        Raises:
+            DataError: A shape is wrong, or a value is not finite.
+        """
+        y = _point(outputs, len(self.output_names), "outputs")
+        u = self._trim(y) if inputs is None else _point(inputs, len(self.input_names), "inputs")
+        return self.state_space(relift=True).linearized(self.at_rest(y, u), u, self.sample_time)
+
+    def state_space(self, relift: bool = False) -> StateSpace:
+        """What the exports are made from.
+
+        Args:
+            relift: As for `to_casadi`.
+
+        Returns:
+            The model's CasADi functions, and the names of their state.
+        """
+        if relift or self.relift:
+            return StateSpace(self.embedding, self.tape, self.dynamics.weights)
+        return StateSpace(self.embedding, self.tape, self.transition, self.C)
+
+    def _trim(self, y: Array) -> Array:
+        from scipy.optimize import least_squares
+
+        spread, middle = self.scaling.outputs.scale, self.scaling.inputs.offset
+
+        def drift(scaled: Array) -> Array:
+            u = middle + scaled * self.scaling.inputs.scale
+            return (self.simulate(y, [u])[1] - y) / spread
+
+        if not np.isfinite(drift(0 * middle)).all():
+            raise DataError(f"the model is not finite at the outputs {y.tolist()}")
+        best = least_squares(drift, 0 * middle, gtol=None, xtol=1e-12).x
+        return middle + best * self.scaling.inputs.scale
+
     @cached_property
     def transition(self) -> Array:
         """G with z+ = sum_j v_j G[j] z, v = (1, u). For a nonlinear model, [A]."""
@@ -230,6 +304,13 @@ def matrix_shapes(kind: str, embedding: Embedding, size: int) -> dict[str, tuple
         "H": (bilinear, size, size),
         "C": (outputs, size),
     }
+
+
+def _point(values: ArrayLike, width: int, what: str) -> Array:
+    rows = as_rows(values, width, what)
+    if len(rows) > 1 or not np.isfinite(rows).all():
+        raise DataError(f"an operating point needs one row of finite {what}")
+    return rows[0]
 
 
 def as_rows(values: ArrayLike, width: int, what: str) -> Array:

@@ -1,0 +1,1 @@
+"""A model as files for other people's tools: CasADi, C and MATLAB."""
