@@ -8,11 +8,12 @@ import numpy as np
 
 from koopman_core.errors import DataError, SettingError
 from koopman_core.phrases import listed
-from koopman_core.signals.fields import SNAPSHOT, read, stamp
+from koopman_core.signals.fields import JOINT_TRAJECTORY, SNAPSHOT, read, stamp
 from koopman_core.signals.names import is_position, short_name
 from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag, open_bag
 from koopman_id.readers.bags.clocks import Stream, runs_from_streams
+from koopman_id.readers.bags.doubling import without_rivals
 from koopman_id.readers.bags.selection import Catalog, Source
 from koopman_id.readers.bags.snapshots import log_from_snapshots
 from koopman_id.readers.log import Log
@@ -45,8 +46,9 @@ def _log_from_topics(bag: Bag, request: Request) -> Log:
     inputs = [commands.get(name) or catalog.select(name, "input") for name in request.inputs]
     outputs = outputs or [_own_outputs(catalog, inputs)]
     inputs = inputs or [_own_inputs(catalog, outputs[0][0].topic)]
-    streams = _streams(bag, [source for group in outputs + inputs for source in group])
     notes: list[str] = []
+    streams = _streams(bag, [source for group in outputs + inputs for source in group], notes)
+    streams |= without_rivals({s: streams[s] for group in outputs for s in group}, notes)
     if request.inputs:
         inputs = [_varying(group, streams, notes) for group in inputs]
     for side, groups in (("outputs", outputs), ("inputs", inputs)):
@@ -109,22 +111,30 @@ def _own_topic(catalog: Catalog, name: str, near: str) -> str | None:
     return topics[0] if topics else None
 
 
-def _streams(bag: Bag, sources: Sequence[Source]) -> dict[Source, Stream]:
+def _streams(bag: Bag, sources: Sequence[Source], notes: list[str]) -> dict[Source, Stream]:
     topics = {source.topic for source in sources}
     wanted = {t: {s: (array("q"), array("d")) for s in sources if s.topic == t} for t in topics}
     if sum(map(len, wanted.values())) < len(sources):
         twice = next(source for source in sources if sources.count(source) > 1)
         raise SettingError(f"{twice.name!r} is chosen twice; it can be one input or one output")
     received, stamps = array("q"), array("q")
+    planned = set()
     for index, message in enumerate(bag.messages(topics)):
         received.append(message.received)
         stamps.append(stamp(message.content))
         columns = wanted[message.topic]
+        if bag.topics[message.topic].type == JOINT_TRAJECTORY and len(message.content.points) > 1:
+            planned.add(message.topic)
         values = read(message.content, [source.field for source in columns])
         for value, (order, column) in zip(values, columns.values(), strict=True):
             if value is not None:
                 order.append(index)
                 column.append(value)
+    notes += [
+        f"{topic} has trajectories of several points, and each field is taken as held until the "
+        "next message; the controller's state has the set points as they were followed"
+        for topic in sorted(planned)
+    ]
     streams = {}
     for source in sources:
         order, column = wanted[source.topic][source]

@@ -259,6 +259,29 @@ def test_joints_from_two_publishers_are_brought_together(read):
     np.testing.assert_allclose(episode.outputs, np.c_[Y[:, 0], 3 * T])
 
 
+@pytest.mark.parametrize("period", [0.021, 0.3])
+def test_a_second_source_of_a_joint_is_named_and_left_out_if_it_is_constant(tmp_path, period):
+    t = 1 + 0.01 * np.arange(1000)
+    y = np.c_[np.sin(t), 0.5 * np.cos(2 * t)]
+    real = states(t, t, y) + commands(t[::20] + 0.001, U[:50])
+    late = np.arange(1.0051, 10.9, period)
+    zeros = write_bag(tmp_path / "zeros", real + states(late, late, np.zeros((len(late), 2))))
+    data = read_data(zeros, lag=0)
+    assert said(data, "/joint_states has two sources for hip, knee", f"left out {len(late)} mes")
+    np.testing.assert_allclose(data.episodes[0].outputs, y[: len(data.episodes[0].outputs)])
+    twin = write_bag(tmp_path / "twin", real + states(late, late, np.c_[late, late] / 9 + 2))
+    assert said(read_data(twin, lag=0), "two sources", "cannot be told apart")
+
+
+def test_noise_a_flickering_encoder_and_a_wrapping_angle_are_one_source(read):
+    t, noise = 1 + 0.01 * np.arange(1000), np.random.default_rng(0).normal(size=1000)
+    y = np.c_[noise, 0.01 * (noise > 0), (np.pi + 0.01 * noise + np.pi) % (2 * np.pi) - np.pi]
+    moving = [
+        ("/joint_states", at, joint_state(at, "abc", row)) for at, row in zip(t, y, strict=True)
+    ]
+    assert not said(read(moving + commands(t[::20] + 0.001, U[:50]), lag=0), "two sources")
+
+
 def test_values_that_are_not_finite(tmp_path):
     y = Y.copy()
     y[20:25, 1] = np.nan
