@@ -1,0 +1,164 @@
+"""Where to go next and how hard to shake: the planner's task, widened as the model earns trust.
+
+An output's span is half the distance between its limits, and distances here are in spans.
+"""
+
+import math
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_id.recording.excitation import Excitation
+from koopman_mpc.learning.bounds import Bounds
+from koopman_mpc.learning.dynamics import linearize
+from koopman_mpc.learning.grip import LOOK_AHEAD
+from koopman_mpc.learning.planning import HORIZON, Task
+from koopman_mpc.learning.regression import Regression
+
+FIRST_LEVEL = 0.005  # of the inputs' range; safe even if that range is a hundred times too wide
+GROWTH = 1.04  # per step; outruns a slow drift, yet leaves each doubling 18 samples to learn from
+WIDENING_STEPS = 400  # for each input, from the start to the limits, while the model predicts well
+TOLERATED_ERROR = 0.15  # beyond it the goals spread no farther, and motion and dither are calmed
+LEAST_MARGIN, MARGIN_PER_ERROR, MOST_MARGIN = 0.04, 1.5, 0.5  # between the walls and the limits
+WALL_COST = 3.0  # of using up the whole margin; missing the target by a span costs 1
+EFFORT = 0.3  # the cost of departing from the dither by an input's whole authority
+# An output's pace is the time constant with which it nears a target, in steps. It is this share
+# of the time that the inputs need to carry it over one span, which leaves room to brake.
+PACES, BRAKING = (6.0, 300.0), 0.4
+FORESIGHT = 6  # paces; the planner discounts what lies farther ahead
+LEADS = (0.15, 0.5)  # how far the target may run ahead of the robot, which sets a leg's speed
+LEG_STEPS = (25, 400)  # the time for reaching a goal is drawn from this range, to suit any robot
+ARRIVED = 0.1  # so near its goal, a leg has the least time left
+CANDIDATES = 4  # for each goal; with many more, only the corners would ever be chosen
+USUAL = 8  # paces; the dither is centred on the mean input over so long, which may carry a load
+
+
+class Exploration:
+    """Leads the robot from one random goal to the next, and adds random inputs on the way.
+
+    Args:
+        bounds: With signals that count from the regression's origin, as all here do.
+        familiar: Least and greatest outputs that a first model knows, or infinity.
+        start: The outputs at the start.
+        authority: If the model is usable from the start, that which an earlier run found.
+
+    Attributes:
+        spans: Of each output with limits, and infinity for the others.
+        reach: How far the goals have spread from the start towards the limits, from 0 to 1.
+        authority: For each input, the size that soon carries some output over one span.
+    """
+
+    def __init__(
+        self,
+        regression: Regression,
+        bounds: Bounds,
+        familiar: Array,
+        start: Array,
+        authority: Array | None,
+        seed: int,
+    ) -> None:
+        self._regression, self._bounds, self._start = regression, bounds, start
+        self._random, inputs = np.random.default_rng([seed, 1]), len(bounds.rest)
+        self._dither = Excitation(-np.ones(inputs), np.ones(inputs), seed)
+        self._coming = np.array([self._dither.next() for _ in range(HORIZON)])
+
+        # With one limit, it explores as far on the other side of the start.
+        limits = bounds.outputs
+        region = np.where(np.isfinite(limits), limits, 2 * start - limits[::-1])
+        self.spans = np.maximum((region[1] - region[0]) / 2, 1e-12)
+        self._bounded = np.isfinite(self.spans)
+        self._region = np.where(self._bounded, region, start)
+        ranges = np.minimum(np.ptp(bounds.inputs, axis=0) / 2, 2 * LOOK_AHEAD * bounds.max_step)
+        self._ranges = np.maximum(ranges, 1e-12)
+        self._paces, self._effects = np.full(len(start), PACES[0]), np.zeros(len(start))
+
+        self._level = FIRST_LEVEL if authority is None else 1.0
+        self.authority = self._level * self._ranges if authority is None else authority
+        self.reach, self._boldness, self._usual = 0.0, 1.0, bounds.rest.copy()
+        self._goal, self._steps_left, self._lead, self._shake = start, 0.0, 0.0, 0.0
+        # Outputs without limits are free, or else kept near what the first model knows.
+        scales = np.where(self._bounded, self.spans, (familiar[1] - familiar[0]) / 2)
+        target = regression.dynamics.at_rest(start, bounds.rest)
+        self.task = Task(
+            target=target,
+            weight=np.pad(np.maximum(scales, 1e-12) ** -2, (0, len(target) - len(start))),
+            walls=limits.copy(),
+            wall_weight=np.zeros(len(start)),
+            wishes=np.tile(bounds.rest, (HORIZON + 1, 1)),
+            effort=np.ones(inputs),
+            bounds=bounds.inputs.copy(),
+            max_step=bounds.max_step,
+            discount=1 - 1 / (FORESIGHT * PACES[0]),
+        )
+
+    def go_home(self) -> None:
+        """From now on, head for the starting point without dither."""
+        self._goal, self._steps_left, self._lead, self._shake = self._start, math.inf, LEADS[0], 0.0
+
+    def update(self, outputs: Array, last: Array, errors: Array) -> None:
+        """Advance one step, given the last input and the model's recent errors."""
+        task, spans = self.task, self.spans
+        self._widen(outputs, errors.max())
+        margin = np.minimum(LEAST_MARGIN + MARGIN_PER_ERROR * errors, MOST_MARGIN) * spans
+        task.wall_weight[:] = WALL_COST / margin**2
+        margin[~self._bounded] = 0
+        task.walls[:] = self._bounds.outputs[0] + margin, self._bounds.outputs[1] - margin
+
+        self._steps_left -= 1
+        arrived = np.abs((outputs - self._goal) / spans).max() < ARRIVED
+        if arrived and math.isfinite(self._steps_left):
+            self._steps_left = min(self._steps_left, LEG_STEPS[0])
+        if self._steps_left <= 0:
+            self._begin_leg(margin)
+        # The target runs ahead of the robot towards the goal, and never gives way.
+        target, lead = task.target[: len(outputs)], self._boldness * self._lead * spans
+        ahead = self._goal.clip(outputs - lead, outputs + lead)
+        target[:] = ahead.clip(np.minimum(target, self._goal), np.maximum(target, self._goal))
+
+        self._usual += (last - self._usual) / (USUAL * self._paces.max())
+        self._coming[:-1], self._coming[-1] = self._coming[1:], self._dither.next()
+        size = self._shake * self._boldness * (0.2 + 0.8 * self.reach) * self.authority
+        centre = self._usual.clip(self._bounds.inputs[0] + size, self._bounds.inputs[1] - size)
+        task.wishes[:-1], task.wishes[-1] = centre + size * self._coming, self._usual
+        task.weight[len(outputs) : 2 * len(outputs)] = (self._paces / spans) ** 2
+        task.effort[:] = EFFORT / self.authority**2
+
+    def gauge_inputs(self, state: Array, inputs: Array) -> None:
+        """Move each input's authority a little towards what the model now says of it."""
+        jacobian, size = linearize(self._regression.dynamics, state, inputs), len(state)
+        response = jacobian[:, size:]
+        for _ in range(LOOK_AHEAD - 1):
+            response = jacobian[:, :size] @ response + jacobian[:, size:]
+        effects = np.abs(response[: len(self.spans)]) / self.spans[:, None]
+        self._effects = np.maximum(0.999 * self._effects, effects @ self._ranges)
+        slow = self._bounded & (self._paces**2 * self._effects < (BRAKING * LOOK_AHEAD) ** 2)
+        self._paces = (self._paces * np.where(slow, 1.02, 0.98)).clip(*PACES)
+        self.task = self.task._replace(discount=1 - 1 / (FORESIGHT * self._paces.max()))
+        strong = effects.max(axis=0) * self.authority > 1
+        authority = self.authority * np.where(strong, GROWTH**-2, GROWTH**2)
+        self.authority = authority.clip(1e-4 * self._ranges, self._level * self._ranges)
+
+    def _widen(self, outputs: Array, error: float) -> None:
+        if error < TOLERATED_ERROR:
+            self.reach = min(1.0, self.reach + 1 / (WIDENING_STEPS * len(self._usual)))
+            self._boldness = min(1.0, self._boldness + 1 / WIDENING_STEPS)
+        else:
+            self._boldness = max(0.4, self._boldness - 1 / WIDENING_STEPS)
+        if self._level < 1:
+            strayed = np.abs((outputs - self._start) / self.spans).max()  # then it cannot wait
+            self._level = min(1.0, max(self._level * GROWTH, strayed))
+            room, rest = 1.5 * self._level * np.ptp(self._bounds.inputs, axis=0), self._bounds.rest
+            self.task.bounds[:] = np.clip([rest - room, rest + room], *self._bounds.inputs)
+
+    def _begin_leg(self, margin: Array) -> None:
+        """Of a few random goals, take the one at which the model is least sure."""
+        random, regression, (low, high) = self._random, self._regression, self._region
+        inside = random.uniform(low + margin, high - margin, (CANDIDATES, len(margin)))
+        probe = self._usual + self.authority * self._coming[-1]
+        self._goal = max(
+            self._start + self.reach * (inside - self._start),
+            key=lambda goal: regression.doubt(regression.dynamics.at_rest(goal, probe), probe),
+        )
+        self._steps_left = math.exp(random.uniform(*np.log(LEG_STEPS)))
+        self._steps_left *= math.sqrt(self._paces.max() / PACES[0])
+        self._lead, self._shake = random.uniform(*LEADS), random.uniform(0.3, 1.0)

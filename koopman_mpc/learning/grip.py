@@ -1,0 +1,46 @@
+"""How well the running model predicts the robot, and when that is too badly to go on."""
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_mpc.learning.dynamics import Dynamics, advance
+
+LOOK_AHEAD = 8  # steps over which the model's error, and an input's effect, are judged
+MEMORY = 1000  # steps for which a large error is remembered
+# An error is a surprise if it is so many times the largest remembered, plus so much of the span.
+SURPRISE, NEGLIGIBLE = 4.0, 0.03
+SURPRISES = 2  # in a row end the run; a single one may be a bump, or new ground
+
+
+class Grip:
+    """Runs the model beside the robot, `LOOK_AHEAD` steps at a time, on the same inputs.
+
+    Args:
+        spans: Half the distance between each output's limits, or infinity.
+
+    Attributes:
+        errors: The largest recent error of each output, in spans.
+        worst: The largest error so far.
+        surprises: For each output, how many of the last runs in a row ended in a surprise.
+    """
+
+    def __init__(self, dynamics: Dynamics, state: Array, spans: Array) -> None:
+        self._dynamics, self._shadow, self._spans = dynamics, state, spans
+        self.errors, self.surprises = np.zeros(len(spans)), np.zeros(len(spans), dtype=int)
+        self._expected = np.full(len(spans), np.inf)
+        self.worst, self._steps = 0.0, 0
+
+    def update(self, inputs: Array, state: Array) -> None:
+        """Take in a step in which these inputs brought the robot to this state."""
+        self._shadow = advance(self._dynamics, self._shadow, inputs)
+        self._steps += 1
+        if self._steps % LOOK_AHEAD:
+            return
+        errors = np.abs(state - self._shadow)[: len(self._spans)] / self._spans
+        self._shadow = state
+        self.errors = np.fmax(self.errors * (1 - LOOK_AHEAD / MEMORY), errors)
+        self.worst = max(self.worst, self.errors.max())
+        self.ratio = (errors / self._expected).max()
+        self.surprises = np.where(errors > self._expected, self.surprises + 1, 0)
+        if not self.surprises.any():
+            self._expected = SURPRISE * self.errors + NEGLIGIBLE

@@ -1,0 +1,299 @@
+"""Measurement in, exploring command out."""
+
+import math
+from collections.abc import Sequence
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopman_core.arrays import Array
+from koopman_core.errors import DataError, ModelError, SettingError
+from koopman_core.limits import SetPoints
+from koopman_id.data.angles import TURN, wrap
+from koopman_id.data.episodes import Dataset, Episode, indices_of
+from koopman_id.evaluation.validation import check_sample_time
+from koopman_id.model.embedding import Embedding
+from koopman_id.model.realization import Model
+from koopman_mpc.controller import Status, Step
+from koopman_mpc.learning.bounds import Bounds
+from koopman_mpc.learning.dynamics import Dynamics
+from koopman_mpc.learning.first_model import teach
+from koopman_mpc.learning.grip import LOOK_AHEAD, SURPRISES
+from koopman_mpc.learning.loop import Loop
+from koopman_mpc.learning.regression import Regression
+from koopman_mpc.prediction import holding_input
+from koopman_mpc.problem import Problem
+
+MISSING_STEPS = 2  # measurements in a row for which the model stands in
+WARNING_STEPS = 2  # it stops if the robot's present speed would take it past a limit so soon
+STILL, STILL_STEPS = 0.01, 25  # a robot that moves less than so many spans in so long is at rest
+MOST_HOMING_STEPS = 1000  # for one that never comes to rest
+
+
+class Learner:
+    """Excites a robot of unknown dynamics in one unbroken run, and keeps it within its limits.
+
+    It starts from rest with tiny commands, fits a small model as it goes, and steers with that
+    between random goals, while it adds random inputs that do not depend on the measurements. Every
+    step does a bounded amount of work, and the commands depend on the measurements and the seed
+    alone. The constructor compiles, so that no step has to.
+
+    Args:
+        output_names: The entries of a measurement.
+        input_names: The entries of a command.
+        sample_time: Seconds between two calls of `step`.
+        problem: The limits. `input_min` and `input_max` are required. `input_rate`,
+            `bounded_outputs`, `output_min`, `output_max`, `safe_mode`, `safe_command` and `delay`
+            are used too, and the other settings are not.
+        model: A first model with the same signals in the same order. A robot needs one if it does
+            not stay put for a hundred steps without feedback.
+        seed: For the goals and the random inputs.
+        start_from: For set points: the output whose first measured value each input starts from.
+            By default they start from the input that holds the robot according to `model`, or else
+            from the safe command, or from the middle of their bounds if zero is no safe command.
+
+    Attributes:
+        fault: Why it has stopped, or an empty text.
+
+    Raises:
+        SettingError: A limit is missing or wrong.
+        ModelError: The model has other signals or another sample time.
+    """
+
+    def __init__(
+        self,
+        output_names: Sequence[str],
+        input_names: Sequence[str],
+        sample_time: float,
+        problem: Problem,
+        model: Model | None = None,
+        seed: int = 0,
+        *,
+        start_from: Sequence[str] = (),
+    ) -> None:
+        self.output_names, self.input_names = tuple(output_names), tuple(input_names)
+        self.sample_time, self.fault = sample_time, ""
+        _check(Embedding(self.output_names, self.input_names), sample_time, model, seed)
+        SetPoints(tuple(start_from)).check_start(
+            problem.safe_mode, self.input_names, may_start_at_zero=True
+        )
+        self._start_from = indices_of(start_from, self.output_names, "output")
+        self._bounds = Bounds.of(problem, self.output_names, self.input_names, sample_time)
+        self._model, self._seed, self._holds = model, seed, problem.safe_mode == "hold"
+        self._delay = problem.delay + (model.lag if model else 0)
+
+        self._regression = self._blank_regression()
+        self._origin = np.zeros(len(self.output_names))
+        if model:
+            self._origin = np.clip(model.scaling.outputs.offset, *self._bounds.outputs)
+            teach(self._regression, model, self._bounds, self._origin, seed)
+        self._rehearsal = self._warm_up()
+
+        self._loop: Loop | None = None
+        self._last, self._outputs = self._bounds.rest, self._origin
+        self._episodes: list[list[Array]] = [[]]  # rows of the step's number, outputs and command
+        self._steps = self._missed = 0
+        self._fastest = np.zeros(len(self._origin))
+        self._visited = np.tile([[np.inf], [-np.inf]], len(self._origin))
+        self._way_home: list[Array] | None = None
+
+    def step(self, measurement: ArrayLike) -> Step:
+        """The command to hold until the next measurement, one sample time from now.
+
+        Args:
+            measurement: The outputs in their own units; shape (outputs,).
+
+        Returns:
+            The step. Its status is `BAD_MEASUREMENT` while the model stands in for a measurement
+            that is not finite, which it does twice in a row. It is `FAILED` for good once the
+            learner has lost its grip: `fault` then says why, and the command moves to the safe
+            one within `input_rate`.
+
+        Raises:
+            SettingError: The measurement has another shape.
+        """
+        began, outputs, bounds = perf_counter(), self._as_array(measurement), self._bounds
+        measured = math.isfinite(sum(outputs.tolist()))
+        if not self.fault:
+            self.fault = self._observe(outputs) if measured else self._miss()
+        status = Status.FAILED if self.fault else Status.OK if measured else Status.BAD_MEASUREMENT
+        wanted, prediction = self._last, np.empty((0, len(outputs)))
+        if self.fault:
+            wanted = self.safe_command()
+        elif self._loop:
+            wanted = self._loop.command() + bounds.rest
+            turns = self._outputs - self._loop.state[: len(outputs)]
+            prediction = self._loop.plan.states[1:, : len(outputs)] + turns
+        paced = wanted.clip(self._last - bounds.max_step, self._last + bounds.max_step)
+        self._last = paced.clip(*bounds.inputs)
+        if status is Status.OK:
+            self._episodes[-1].append(np.concatenate([[self._steps], outputs, self._last]))
+        self._steps += 1
+        beyond = np.fmax(bounds.outputs[0] - outputs, outputs - bounds.outputs[1]) if measured else 0
+        violation = max(0.0, float(np.max(beyond)))
+        return Step(self._last.copy(), status, prediction, violation, (), perf_counter() - began)
+
+    def data(self) -> Dataset:
+        """The run so far, without the steps in which the learner lost its grip.
+
+        Returns:
+            The measurements and commands: one episode, unless measurements were missing.
+
+        Raises:
+            DataError: Nothing has been measured yet.
+        """
+        split = 1 + len(self.output_names)
+        tables = [np.array(rows) for rows in self._episodes if rows]
+        if not tables:
+            raise DataError("the learner has no data yet; call step with measurements first")
+        episodes = tuple(
+            Episode(rows[:, 0] * self.sample_time, rows[:, 1:split], rows[:, split:])
+            for rows in tables
+        )
+        names, source = (self.output_names, self.input_names), f"learnt with seed {self._seed}"
+        return Dataset(episodes, *names, self.sample_time, source, lag=self._delay)
+
+    @property
+    def progress(self) -> float:
+        """How far the goals have spread from the start towards the limits, from 0 to 1."""
+        return self._loop.exploration.reach if self._loop else 0.0
+
+    @property
+    def coverage(self) -> dict[str, float]:
+        """For each output with limits, the share of its range that the robot has visited."""
+        if not self._loop:
+            return {}
+        shares = np.ptp(self._visited, axis=0) / (2 * self._loop.exploration.spans)
+        limited = np.isfinite(self._bounds.outputs).any(axis=0)
+        return {self.output_names[i]: min(1.0, float(shares[i])) for i in np.flatnonzero(limited)}
+
+    def finish(self) -> None:
+        """Stop exploring. Further steps lead the robot back to its start; see `finished`."""
+        if self._way_home is None:
+            self._way_home = []
+
+    @property
+    def finished(self) -> bool:
+        """Whether the robot has come to rest since `finish`, so that the run can end."""
+        way = self._way_home or []
+        if not self._loop or len(way) < STILL_STEPS:
+            return False
+        moved = np.ptp(way[-STILL_STEPS:], axis=0) / self._loop.exploration.spans
+        return len(way) >= MOST_HOMING_STEPS or bool(moved.max() < STILL)
+
+    def safe_command(self) -> Array:
+        """What to send when the run ends.
+
+        Returns:
+            The configured constant, or the last command if `safe_mode` is "hold"; shape (inputs,).
+        """
+        return (self._last if self._holds else self._bounds.safe).copy()
+
+    def _observe(self, outputs: Array) -> str:
+        """Take in a finite measurement. Returns the fault, if it shows one."""
+        change = np.zeros(len(outputs))
+        if self._loop is None:
+            if not self._model:
+                self._origin = outputs
+            self._loop = self._begin(outputs, self._rehearsal if self._model else None)
+            self._last = self._rest(outputs)
+        else:
+            change = self._unwrapped(outputs - self._outputs)
+            self._loop.observe(change)
+        self._outputs, self._missed = outputs, 0
+        self._visited[:] = np.minimum(self._visited[0], outputs), np.maximum(self._visited[1], outputs)
+        if self._way_home is not None:
+            self._way_home.append(outputs)
+            self._loop.exploration.go_home()
+
+        walls = self._loop.exploration.task.walls + self._origin
+        in_margin = (outputs < walls[0]) | (outputs > walls[1])
+        (low, high), soon = self._bounds.outputs, outputs + WARNING_STEPS * change * in_margin
+        for i in np.flatnonzero((np.minimum(outputs, soon) < low) | (np.maximum(outputs, soon) > high)):
+            where = "about to leave" if low[i] <= outputs[i] <= high[i] else "outside"
+            return f"{self.output_names[i]} is {outputs[i]:.4g}, {where} {low[i]:g} to {high[i]:g}"
+        for i in np.flatnonzero(self._loop.grip.surprises >= SURPRISES):
+            del self._episodes[-1][-(SURPRISES + 1) * LOOK_AHEAD :]
+            return f"{self.output_names[i]} no longer answers the commands as it did"
+        return ""
+
+    def _miss(self) -> str:
+        """Let the model stand in for a measurement. Returns the fault, if too many are missing."""
+        if self._loop is None:
+            return ""
+        self._missed += 1
+        if self._missed > MISSING_STEPS:
+            return f"{self._missed} measurements in a row were missing or not finite"
+        before = self._loop.state
+        self._loop.observe(None)
+        self._outputs = self._outputs + (self._loop.state - before)[: len(self._outputs)]
+        self._episodes.append([])
+        return ""
+
+    def _unwrapped(self, change: Array) -> Array:
+        """An output that has always moved smoothly, and now jumps by a turn, is an angle."""
+        if np.abs(change).max() > 0.75 * TURN:
+            smooth = np.maximum(self._fastest, np.abs(wrap(change))) < TURN / 4
+            change = np.where(smooth & (np.abs(change) < 1.25 * TURN), wrap(change), change)
+        self._fastest = np.maximum(self._fastest, np.abs(change))
+        return change
+
+    def _begin(self, outputs: Array, rehearsal: Loop | None) -> Loop:
+        bounds, origin, model = self._bounds, self._origin, self._model
+        relative = bounds._replace(
+            inputs=bounds.inputs - bounds.rest,
+            outputs=bounds.outputs - origin,
+            rest=self._rest(outputs) - bounds.rest,
+        )
+        familiar = np.tile([[-np.inf], [np.inf]], len(outputs))
+        if model:
+            wraps = np.isin(self.output_names, model.embedding.angles)
+            familiar = np.where(wraps, familiar, model.output_range)
+        return Loop(
+            self._regression, relative, familiar, outputs - origin, self._delay, self._seed, rehearsal
+        )
+
+    def _rest(self, outputs: Array) -> Array:
+        if self._start_from.size:
+            return outputs[self._start_from].clip(*self._bounds.inputs)
+        if self._model:
+            return holding_input(self._model, outputs, *self._bounds.inputs)
+        return self._bounds.rest
+
+    def _blank_regression(self) -> Regression:
+        width = np.ptp(self._bounds.outputs, axis=0)
+        # Limits that are many turns apart are in some other unit than radians.
+        headings = np.flatnonzero(np.isinf(width) | ((width > 0.95 * TURN) & (width < 4 * TURN)))
+        dynamics = Dynamics.blank(len(width), len(self.input_names), headings)
+        return Regression(dynamics, np.where(np.isinf(width), 0, width / 2))
+
+    def _warm_up(self) -> Loop:
+        """Compile, or load from the cache, all that a step can call."""
+        rehearsal = self._begin(self._origin, None)
+        rehearsal.rehearse()
+        spare = self._blank_regression()
+        spare.add(rehearsal.state, self._bounds.rest, np.ones(len(self._origin)))
+        spare.refit()
+        return rehearsal
+
+    def _as_array(self, measurement: ArrayLike) -> Array:
+        try:
+            return np.array(measurement, dtype=float).reshape(len(self.output_names))
+        except (TypeError, ValueError) as error:
+            names = ", ".join(self.output_names)
+            raise SettingError(f"a measurement holds one number for each of {names}") from error
+
+
+def _check(signals: Embedding, sample_time: float, model: Model | None, seed: int) -> None:
+    if not (signals.output_names and signals.input_names):
+        raise SettingError("learning needs at least one output and one input")
+    if not 0 < sample_time < math.inf or seed < 0:
+        raise SettingError("the sample time must be positive seconds, and the seed zero or more")
+    if model:
+        check_sample_time(model, sample_time, "the run")
+        if (model.output_names, model.input_names) != (signals.output_names, signals.input_names):
+            raise ModelError(
+                f"the first model has the outputs {', '.join(model.output_names)} and the inputs "
+                f"{', '.join(model.input_names)}; learn with the same signals, in that order"
+            )
