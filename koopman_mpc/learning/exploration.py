@@ -30,6 +30,7 @@ LEADS = (0.15, 0.5)  # how far the target may run ahead of the robot, which sets
 LEG_STEPS = (25, 400)  # the time for reaching a goal is drawn from this range, to suit any robot
 ARRIVED = 0.1  # so near its goal, a leg has the least time left
 CANDIDATES = 4  # for each goal; with many more, only the corners would ever be chosen
+STILLNESS = 10.0  # a goal gives way by a span rather than drift at a tenth of the usual speed
 USUAL = 8  # paces; the dither is centred on the mean input over so long, which may carry a load
 
 
@@ -130,7 +131,7 @@ class Exploration:
         for _ in range(LOOK_AHEAD - 1):
             response = jacobian[:, :size] @ response + jacobian[:, size:]
         effects = np.abs(response[: len(self.spans)]) / self.spans[:, None]
-        self._effects = np.maximum(0.999 * self._effects, effects @ self._ranges)
+        self._effects = np.maximum(0.999 * self._effects, effects @ self.authority)
         slow = self._bounded & (self._paces**2 * self._effects < (BRAKING * LOOK_AHEAD) ** 2)
         self._paces = (self._paces * np.where(slow, 1.02, 0.98)).clip(*PACES)
         self.task = self.task._replace(discount=1 - 1 / (FORESIGHT * self._paces.max()))
@@ -154,11 +155,26 @@ class Exploration:
         """Of a few random goals, take the one at which the model is least sure."""
         random, regression, (low, high) = self._random, self._regression, self._region
         inside = random.uniform(low + margin, high - margin, (CANDIDATES, len(margin)))
+        moves = self.reach * (inside - self._start) @ self._onto_equilibria().T
         probe = self._usual + self.authority * self._coming[-1]
         self._goal = max(
-            self._start + self.reach * (inside - self._start),
+            (self._start + moves * self._bounded).clip(low + margin, high - margin),
             key=lambda goal: regression.doubt(regression.dynamics.at_rest(goal, probe), probe),
         )
         self._steps_left = math.exp(random.uniform(*np.log(LEG_STEPS)))
         self._steps_left *= math.sqrt(self._paces.max() / PACES[0])
         self._lead, self._shake = random.uniform(*LEADS), random.uniform(0.3, 1.0)
+
+    def _onto_equilibria(self) -> Array:
+        """Takes a move of the outputs to the nearest after which the robot can stay at rest.
+
+        A goal that asks a balancing robot to lean, or a car to keep its speed, would run it away.
+        """
+        dynamics, n, m = self._regression.dynamics, len(self._start), len(self._usual)
+        slopes = linearize(dynamics, dynamics.at_rest(self._start, self._usual), self._usual)[:n]
+        by_inputs = slopes[:, n:-m].reshape(n, -1, n + m)[:, :, n:].sum(axis=1) + slopes[:, -m:]
+        drift = np.c_[slopes[:, :n] - np.eye(n), by_inputs] / self._regression.speeds[:, None]
+        nearness = np.eye(n, n + m) / self.spans[:, None]
+        system = np.vstack([nearness, STILLNESS * drift])
+        sizes = np.linalg.norm(system, axis=0) + 1e-100
+        return (np.linalg.pinv(system / sizes, 1e-6)[:n, :n] / sizes[:n, None]) / self.spans

@@ -6,7 +6,7 @@ from koopman_core.arrays import Array
 from koopman_mpc.learning.dynamics import Dynamics, advance
 
 LOOK_AHEAD = 8  # steps over which the model's error, and an input's effect, are judged
-MEMORY = 1000  # steps for which a large error is remembered
+MEMORY = 1000  # steps for which a large error is remembered; less while the model is young
 # An error is a surprise if it is so many times the largest remembered, plus so much of the span.
 SURPRISE, NEGLIGIBLE = 4.0, 0.03
 SURPRISES = 2  # in a row end the run; a single one may be a bump, or new ground
@@ -38,7 +38,7 @@ class Grip:
             return
         errors = np.abs(state - self._shadow)[: len(self._spans)] / self._spans
         self._shadow = state
-        self.errors = np.fmax(self.errors * (1 - LOOK_AHEAD / MEMORY), errors)
+        self.errors = np.fmax(self.errors * (1 - LOOK_AHEAD / min(self._steps, MEMORY)), errors)
         self.worst = max(self.worst, self.errors.max())
         self.ratio = (errors / self._expected).max()
         self.surprises = np.where(errors > self._expected, self.surprises + 1, 0)

@@ -8,6 +8,7 @@ from koopman_core.compiled import compiled
 from koopman_mpc.learning.dynamics import Dynamics, factors_of
 
 MEMORY = 5000  # samples; long enough to span the limits many times, short enough to follow wear
+FIRST_MEMORY = 50  # it grows with the run, so that a first model soon gives way to measurements
 CORRELATION = 5.0  # about so many neighbouring errors are alike, and count as one piece of evidence
 # The prior deviation of a weight, where its term and the increment both have size one. The weak
 # one is for products and for the outputs themselves: most robots act alike wherever they are.
@@ -42,11 +43,14 @@ class Regression:
         self._priors = np.where(strong, STRONG_PRIOR, WEAK_PRIOR)
         self._least_errors = np.where(strong, *LEAST_ERRORS)
         self._root, self._sizes = np.eye(terms), np.ones(terms)  # of the last solve
-        self._turn = 0
+        self._turn = self._age = 0
 
     def add(self, state: Array, inputs: Array, increment: Array, weight: float = 1.0) -> None:
-        """Take in one transition, which counts as `weight` samples."""
-        _accumulate(self.dynamics, state, inputs, increment, weight, self._moments, self._powers)
+        """Take in one transition, which is measured, or else imagined and of less weight."""
+        self._age += weight == 1
+        kept = 1 - (weight == 1) / min(FIRST_MEMORY + self._age, MEMORY)
+        moments, powers = self._moments, self._powers
+        _accumulate(self.dynamics, state, inputs, increment, weight, kept, moments, powers)
         self._farthest = np.maximum(self._farthest, np.abs(state[: len(increment)]))
 
     def refit(self, proven_only: bool = False) -> None:
@@ -75,6 +79,12 @@ class Regression:
             self._unexplained[output] = max(1 - explained, 0) + 1 / count**2
             weights[:used, output], weights[used:, output] = solution * unit, 0
             self._root, self._sizes = root, sizes
+
+    @property
+    def speeds(self) -> Array:
+        """The root mean square of each output's increments, or infinity if it has not moved."""
+        energies = self._moments.diagonal()[-len(self._spans) :]
+        return np.where(energies > 0, np.sqrt(energies / max(self._powers[-1], 1)), np.inf)
 
     def doubt(self, state: Array, inputs: Array) -> float:
         """The posterior variance of a prediction, as a multiple of the error's."""
@@ -105,11 +115,12 @@ def _accumulate(
     inputs: Array,
     increment: Array,
     weight: float,
+    kept: float,
     moments: Array,
     powers: Array,
 ) -> None:
     """Only the lower triangle of `moments` is kept."""
-    factors, terms, kept = factors_of(dynamics, state, inputs), dynamics.terms, 1 - weight / MEMORY
+    factors, terms = factors_of(dynamics, state, inputs), dynamics.terms
     row = np.empty(len(moments))
     for i in range(len(row)):
         if i < len(terms):
