@@ -1,4 +1,4 @@
-"""A planar arm in PyBullet, the first robot to try the rest on."""
+"""Arms in PyBullet, to try the rest on: the paper's, a seven-joint one, or any fixed-base URDF."""
 
 from arm_sim.arm import Arm
 from arm_sim.collection import collect

@@ -1,24 +1,16 @@
 """Training data from the simulated arm."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from arm_sim.arm import Arm
 from arm_sim.plants import Plant
-from koopman_core.arrays import Array
 from koopman_core.errors import SettingError
 from koopman_id.data.episodes import Dataset, Episode
 from koopman_id.recording.excitation import Excitation
 
 EPISODE_STEPS = 20  # many short episodes cover the workspace better than a few long ones
-POSE_LIMIT = 7 * math.pi / 8
-
-
-def random_pose(joints: int, random: np.random.Generator) -> Array:
-    """Joint angles to start an episode from."""
-    return random.uniform(-POSE_LIMIT, POSE_LIMIT, joints)
 
 
 def collect(
@@ -31,15 +23,30 @@ def collect(
     noise: float = 0.0,
     delay: int = 0,
 ) -> Dataset:
-    """Excite the arm from random poses. `progress` is told each episode's number of snapshots."""
+    """Excite the arm with random inputs, in short episodes from random poses.
+
+    Args:
+        plant: What to simulate.
+        snapshots: How many transitions to record.
+        seed: For the poses, the inputs and the noise.
+        progress: Is told each episode's number of snapshots.
+        payload, noise, delay: See `Arm`.
+
+    Returns:
+        The measurements and the commands.
+
+    Raises:
+        SettingError: An argument is out of range, or the URDF cannot be simulated.
+    """
     if snapshots < 1:
         raise SettingError(f"the number of snapshots must be at least 1, not {snapshots}")
     with Arm(plant, payload, noise, delay, seed) as arm:
-        limits = np.full(len(arm.input_names), plant.input_limit)
-        excitation, poses = Excitation(-limits, limits, seed), pose_generator(seed)
+        dither, poses = arm.rating.dither, pose_generator(seed)
+        low, high = arm.rating.inputs if dither is None else (-dither, dither)
+        excitation = Excitation(low, high, seed)
         episodes = []
         for done in range(0, snapshots, EPISODE_STEPS):
-            arm.reset(random_pose(len(limits), poses))
+            arm.reset(poses.uniform(*arm.rating.poses))
             episodes.append(_run(arm, excitation, min(EPISODE_STEPS, snapshots - done)))
             if progress:
                 progress(len(episodes[-1]) - 1)
@@ -56,9 +63,13 @@ def pose_generator(seed: int) -> np.random.Generator:
 
 def _run(arm: Arm, excitation: Excitation, steps: int) -> Episode:
     excitation.restart()
+    centre = np.zeros(len(arm.input_names))
     outputs, inputs = [arm.measure()], []
-    for _ in range(steps):
-        inputs.append(excitation.next())
+    for step in range(steps):
+        # A heavy arm would only fall. A set point stays where the episode began.
+        if not arm.planar and not (step and arm.plant.servo_gain):
+            centre = arm.holding_command()
+        inputs.append(np.clip(centre + excitation.next(), *arm.rating.inputs))
         arm.step(inputs[-1])
         outputs.append(arm.measure())
     times = np.round(np.arange(steps + 1) * arm.plant.sample_time, 9)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arm_sim.arm import Arm
-from arm_sim.collection import pose_generator, random_pose
+from arm_sim.collection import pose_generator
 
 _LONGEST_CATCH_UP = 20  # Sample periods. After a longer stall the simulation was paused.
 
@@ -78,8 +78,7 @@ class Simulation:
         self._begin_episode()
 
     def _begin_episode(self) -> None:
-        joints = len(self.arm.joint_names)
-        self.arm.reset(random_pose(joints, self._poses) if self._episode_steps else None)
+        self.arm.reset(self._poses.uniform(*self.arm.rating.poses) if self._episode_steps else None)
         self.outputs = self.arm.measure()
         self._steps = 0
         self._fall_back()

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from arm_sim.arm import TIP, Arm
 from arm_sim.plants import Plant
 from koopman_core.arrays import Array
 from koopman_core.errors import SettingError
@@ -16,11 +17,21 @@ from koopman_id.data.episodes import Dataset, Episode, indices_of
 from koopman_id.evaluation.validation import prediction_errors
 from koopman_id.model.realization import Model
 from koopman_id.readers.naming import are_placeholders
-from koopman_mpc import Controller, Problem, Reference, Status, Step, realtime
+from koopman_mpc import (
+    Controller,
+    Problem,
+    Reference,
+    Status,
+    Step,
+    block_m,
+    load_reference,
+    realtime,
+)
 from koopman_mpc.problem import read_settings
 from koopman_mpc.supervision.settings import NodeSettings
 
-MOST_STEPS = 10_000_000
+MOST_STEPS = 10_000_000  # a longer reference is in other units than seconds
+BLOCK_M_SIZE = 0.5  # metres, as in the paper
 
 
 class System(Protocol):
@@ -52,6 +63,8 @@ class Run:
         failed_steps: How many steps had no usable plan.
         out_of_range_steps: How many were outside the model's training range.
         violation: The farthest that a measurement or a prediction passed a soft bound.
+        units: Of each output, if the system tells them.
+        skeletons: Of an arm in space: a line through its joints; shape (rows, points, 3).
     """
 
     times: Array
@@ -66,6 +79,14 @@ class Run:
     failed_steps: int = 0
     out_of_range_steps: int = 0
     violation: float = 0.0
+    units: tuple[str, ...] = ()
+    skeletons: Array | None = None
+
+    def unit(self, *names: str) -> str:
+        """The unit that these outputs share, by default the tracked ones; empty if they differ."""
+        known = dict(zip(self.output_names, self.units, strict=False))
+        first, *others = {known.get(name, "m") for name in names or self.tracked}
+        return "" if others else first
 
     @property
     def mean_error(self) -> float:
@@ -110,12 +131,15 @@ def track(
 
     outputs: list[Array] = []
     steps: list[Step] = []
+    skeletons: list[Array] = []
     controller.reset()
     with realtime():
         for time in times:
             if steps:
                 system.step(steps[-1].command[commanded])
             outputs.append(system.outputs())
+            if isinstance(system, Arm) and not system.planar:
+                skeletons.append(system.body.skeleton())
             window = reference.sample(time + controller.reference_offsets)
             steps.append(controller.step(system.measure()[measured], window))
             if progress:
@@ -137,6 +161,8 @@ def track(
         failed_steps=sum(step.status is not Status.OK for step in steps),
         out_of_range_steps=sum(bool(step.out_of_range) for step in steps),
         violation=float(max(step.violation for step in steps)),
+        units=system.output_units if isinstance(system, Arm) else (),
+        skeletons=np.array(skeletons) if skeletons else None,
     )
 
 
@@ -151,14 +177,46 @@ def count_samples(reference: Reference, model: Model) -> int:
     return steps + 1
 
 
+def arm_reference(arm: Arm, source: PathLike) -> Reference:
+    """`load_reference`, but for an arm in space the block M is drawn by its tip, about its home.
+
+    The letter stands upright and faces the base, unless the tip moves far better in another plane.
+    """
+    if source != "block_m" or arm.planar:
+        return load_reference(source)
+    home = arm.rating.home
+    arm.reset()
+    [centre] = arm.body.origins([arm.body.tip])
+    moves = arm.body.tip_jacobian(home) * (arm.rating.poses[1] - home)
+    bearing = np.arctan2(centre[1], centre[0])
+    upright = np.array([[-np.sin(bearing), np.cos(bearing), 0], [0, 0, -1]])
+    best = np.linalg.svd(moves)[0].T[:2]
+
+    def room(axes: Array) -> float:
+        """How far the tip gets in the plane's worst direction without leaving it, in metres."""
+        efforts = np.linalg.pinv(moves @ moves.T + 1e-12 * np.eye(3), 0)
+        return float(np.linalg.eigvalsh(axes @ efforts @ axes.T).max() ** -0.5)
+
+    axes = upright if room(upright) > room(best) / 2 else best
+    if (size := min(BLOCK_M_SIZE, 1.5 * room(axes))) < 1e-3:
+        raise SettingError(
+            f"the tip of {arm.plant.urdf} cannot move in a plane; give a reference for its joints"
+        )
+    flat = block_m()
+    letter = flat.values[1:] - flat.values[1:].min(axis=0) - BLOCK_M_SIZE / 2
+    points = np.vstack([centre, centre + size / BLOCK_M_SIZE * letter @ axes])
+    return Reference(TIP, flat.times, points)
+
+
 def arm_problem(
     plant: Plant, reference: Reference, config: PathLike | None = None, **known: object
 ) -> Problem:
     """The default problem with the plant's limits, then what is `known`, then a file's settings."""
+    with Arm(plant) as arm:
+        limits = dict(zip(("input_min", "input_max"), arm.rating.inputs, strict=True))
     settings = {
         "tracked": reference.names,
-        "input_min": -plant.input_limit,
-        "input_max": plant.input_limit,
+        **limits,
         "safe_mode": "hold" if plant.servo_gain else "constant",
         **known,
     }

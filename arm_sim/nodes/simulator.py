@@ -13,6 +13,7 @@ from std_msgs.msg import Float64MultiArray, Header, String
 from std_srvs.srv import Trigger
 
 from arm_sim.arm import Arm
+from arm_sim.description import description
 from arm_sim.plants import PLANTS, get_plant
 from arm_sim.simulation import Simulation
 from koopman_core.nodes.listeners import have_listeners
@@ -30,10 +31,12 @@ _DEPTH = 1000
 class SimulatorSettings(Settings):
     """The simulator's parameters."""
 
-    plant: str = parameter("arm", "What the command is: torque or set point.", choices=(*PLANTS,))
-    urdf: str = parameter("", "A URDF file to simulate in place of the three-link arm.")
-    payload: float = parameter(0.0, "Mass at the end effector, in kg.", range=(0.0, 100.0))
-    noise: float = parameter(0.0, "Standard deviation of each output, in m.", range=(0.0, 1.0))
+    plant: str = parameter("arm", "The robot and its drive.", choices=(*PLANTS,))
+    urdf: str = parameter("", "A URDF file to simulate in place of the plant's own.")
+    payload: float = parameter(0.0, "Mass at the tip, in kg.", range=(0.0, 100.0))
+    noise: float = parameter(
+        0.0, "Standard deviation of each output, in its unit.", range=(0.0, 1.0)
+    )
     delay: int = parameter(0, "Sample periods before a command acts.", range=(0, 1000))
     seed: int = parameter(0, "For the noise and the random poses.", range=(0, math.inf))
     lockstep: bool = parameter(False, "Take one step per command and publish /clock.")
@@ -42,7 +45,7 @@ class SimulatorSettings(Settings):
     )
     episode_steps: int = parameter(
         0,
-        "Start from a random pose, and again after so many steps. 0 hangs and never restarts.",
+        "Start from a random pose, and again after so many steps. 0 runs on from the home pose.",
         range=(0, math.inf),
     )
     wait_for: tuple[str, ...] = parameter(
@@ -66,8 +69,9 @@ class Simulator(Node):
 
         self._joint_states = self.create_publisher(JointState, "joint_states", _DEPTH)
         self._outputs = self.create_publisher(Signal, "outputs", _DEPTH)
-        description = self.create_publisher(String, "robot_description", LATCHED)
-        description.publish(String(data=plant.urdf.read_text(encoding="utf-8", errors="replace")))
+        self.create_publisher(String, "robot_description", LATCHED).publish(
+            String(data=description(plant.urdf))
+        )
         self.create_service(Trigger, "~/reset", self._reset)
         depth = _DEPTH if settings.lockstep else 1
         self.create_subscription(Float64MultiArray, "command", self._take_command, depth)
@@ -131,7 +135,8 @@ class Simulator(Node):
         if self._settings.lockstep and self._time.get_subscription_count():
             self._time.publish(ClockMessage(clock=stamp))
         if self._outputs.get_subscription_count():
-            header, outputs = Header(stamp=stamp, frame_id="arm_plane"), self._simulation.outputs
+            frame = "arm_plane" if arm.planar else "world"
+            header, outputs = Header(stamp=stamp, frame_id=frame), self._simulation.outputs
             self._outputs.publish(
                 Signal(header=header, name=arm.output_names, value=outputs.tolist())
             )

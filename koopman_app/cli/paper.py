@@ -5,11 +5,10 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 
 from arm_sim import Plant, collect, get_plant
-from arm_sim.plants import PLANTS
 from koopman_app.cli.data_options import add_reading_options, read_from
 from koopman_app.cli.output import print_json, progress_bar, say
 from koopman_app.paper import results
-from koopman_app.paper.recognition import MOST_MISMATCH, as_arm_data, mismatch
+from koopman_app.paper.recognition import MOST_MISMATCH, PAPER_PLANTS, as_arm_data, mismatch
 from koopman_app.paper.study import run_study
 from koopman_app.report.page import check_directory
 from koopman_app.tracking import arm_problem
@@ -25,7 +24,7 @@ Sources = tuple[Dataset, Dataset, Plant | None]
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", required=True, metavar="DIR", help="for the page, the figures and the numbers")
-    add("--plant", choices=PLANTS, help="default: the one that --train came from, else arm")
+    add("--plant", choices=PAPER_PLANTS, help="default: the one that --train came from, else arm")
     add("--train", nargs="+", metavar="DATA", help="default: collect 12,000 snapshots")
     add("--val", nargs="+", metavar="DATA", help="default: the val part of --train's file")
     add("--seed", type=int, default=0, help="for collecting (default: 0)")
@@ -84,7 +83,7 @@ def _read(args: Namespace) -> Sources:
 
 def _plant_of(data: Dataset, chosen: str | None) -> Plant | None:
     """The plant that was asked for, or else the one that moves as the data does."""
-    mismatches = {name: mismatch(data, plant) for name, plant in PLANTS.items()}
+    mismatches = {name: mismatch(data, get_plant(name)) for name in PAPER_PLANTS}
     nearest = min(mismatches, key=mismatches.__getitem__)
     found = nearest if mismatches[nearest] <= MOST_MISMATCH else None
     finding = f"the data moves like {found or 'neither simulated arm'}"

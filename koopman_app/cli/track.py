@@ -6,12 +6,12 @@ from arm_sim import Arm, get_plant
 from koopman_app import report
 from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
 from koopman_app.cli.plant_options import add_plant_options
-from koopman_app.tracking import Run, arm_problem, count_samples, name_after, track
+from koopman_app.tracking import Run, arm_problem, arm_reference, count_samples, name_after, track
 from koopman_core.errors import SettingError
 from koopman_id.data.csv_form import write_data
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.file import load_model
-from koopman_mpc import Controller, load_reference
+from koopman_mpc import Controller
 from koopman_mpc.planners import PLANNERS
 
 FIGURES = (
@@ -36,8 +36,8 @@ def run(args: Namespace) -> None:
     check_outputs([args.log], [args.model, args.config, args.reference, args.urdf])
     model, plant = load_model(args.model), get_plant(args.plant, args.urdf)
     check_sample_time(model, plant.sample_time, plant.name)
-    reference = load_reference(args.reference)
     with Arm(plant, args.payload, args.noise, args.delay, args.seed) as arm:
+        reference = arm_reference(arm, args.reference)
         # An engineer knows the sensor and the link to the drive, but not the payload.
         known = {"sensor_noise": args.noise, "delay": max(args.delay - model.lag, 0)}
         problem = arm_problem(plant, reference, args.config, **known)
@@ -63,7 +63,9 @@ def run(args: Namespace) -> None:
         print_json({"controller": controller.method, "plant": plant.name, **figures})
     else:
         print(title)
-        print(f"error  mean {result.mean_error * 1e3:.2f} mm, max {result.max_error * 1e3:.2f} mm")
+        scale, unit = (1e3, f" m{result.unit()}") if result.unit() else (1, "")
+        mean, most = scale * result.mean_error, scale * result.max_error
+        print(f"error  mean {mean:.2f}{unit}, max {most:.2f}{unit}")
         print(f"step   median {result.step_us_median:,.0f} us, p99 {result.step_us_p99:,.0f} us")
 
 

@@ -10,8 +10,9 @@ from koopman_core.arrays import Array
 from koopman_id.data.angles import wrap
 from koopman_id.data.episodes import Dataset, Episode
 
-EPISODES, STEPS = 5, 20
-MOST_MISMATCH = 0.25
+PAPER_PLANTS = ("arm", "arm_servo")
+EPISODES, STEPS = 5, 20  # of the data that are replayed; a second each tells the plants apart
+MOST_MISMATCH = 0.25  # leaves room for noise and a payload, but not for the other plant
 
 
 def as_arm_data(data: Dataset, plant: Plant) -> Dataset | None:

@@ -11,7 +11,7 @@ from koopman_app.report.page import Page
 from koopman_app.report.paths import paths_figure
 from koopman_app.report.scene import controller_scenes
 from koopman_app.report.style import CONTROLLER_NAMES, styled
-from koopman_app.report.text import duration, millimetres, number
+from koopman_app.report.text import duration, number, thousandths
 from koopman_core.files import PathLike
 from koopman_id.data.episodes import Dataset
 
@@ -39,8 +39,8 @@ def controllers_table(study: Study) -> Table:
     rows = [
         [
             CONTROLLER_NAMES[name],
-            millimetres(run.mean_error),
-            millimetres(run.max_error),
+            thousandths(run.mean_error),
+            thousandths(run.max_error),
             duration(mean_step_seconds(run)),
             duration(1e-6 * run.step_us_median),
             str(run.failed_steps),

@@ -42,6 +42,7 @@ class ArmTrackingArguments(Settings):
     )
     namespace: str = parameter("", "A namespace for the nodes and their own topics.")
     bag: str = parameter("", "A new folder to record the run in, as a rosbag2.")
+    urdf: str = parameter("", "A URDF file to simulate in place of the plant's own.")
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,10 @@ class IdentificationArguments(Settings):
     model: str = parameter("model.yaml", "The model file, which is replaced.")
     kind: str = parameter("bilinear", "The realization.", choices=dict.fromkeys(KINDS.values()))
     degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
-    auto: bool = parameter(False, "Search for the dictionary instead.")
+    auto: bool = parameter(False, "Search for the dictionary instead. An arm in space always does.")
     namespace: str = same_as(ArmTrackingArguments, "namespace")
     bag: str = same_as(ArmTrackingArguments, "bag")
+    urdf: str = same_as(ArmTrackingArguments, "urdf")
 
 
 @dataclass(frozen=True)

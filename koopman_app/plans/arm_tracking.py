@@ -4,8 +4,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from arm_sim.arm import Arm
-from arm_sim.plants import Plant, get_plant
+from arm_sim.description import description
+from arm_sim.plants import get_plant
 from koopman_app.cli.output import check_outputs
 from koopman_app.plans.arguments import KINDS, ArmTrackingArguments
 from koopman_app.plans.bags import with_bag
@@ -13,14 +16,14 @@ from koopman_app.plans.identification import ARM_TOPICS, Identification
 from koopman_app.plans.plan import Plan
 from koopman_app.plans.program import Program
 from koopman_app.plans.viewer import viewer
-from koopman_app.tracking import arm_problem, name_after
+from koopman_app.tracking import arm_problem, arm_reference, name_after
 from koopman_core.errors import ModelError
 from koopman_core.settings import declared
 from koopman_id.data.episodes import indices_of
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.file import load_model
 from koopman_id.model.realization import Model
-from koopman_mpc import Problem, load_reference
+from koopman_mpc import Problem, Reference
 from koopman_mpc.planners import choose_method
 from koopman_mpc.problem import read_settings
 
@@ -30,12 +33,13 @@ class ArmTracking(ArmTrackingArguments):
 
     def plan(self, folder: Path) -> Plan:
         """Checks every argument first. A model that has to be fitted goes into `folder`."""
-        check_outputs([self.log or None], [self.model, self.reference, self.config])
-        plant = get_plant(self.plant)
+        check_outputs([self.log or None], [self.model, self.reference, self.config, self.urdf])
+        plant = get_plant(self.plant, self.urdf)
         given = load_model(self.model) if self.model else None
         with Arm(plant) as arm:
             named = given and name_after(given, arm)
-            settings, inputs = self._controller_settings(plant, arm, named), arm.input_names
+            reference, inputs = arm_reference(arm, self.reference), arm.input_names
+            settings = self._controller_settings(arm, reference, named)
         first, model, method = Plan(), self.model, self.controller
         if given and named and named.embedding != given.embedding:
             model = str(folder / "model.yaml")  # The node needs a copy with the arm's names.
@@ -44,7 +48,12 @@ class ArmTracking(ArmTrackingArguments):
             model, method = str(folder / "model.yaml"), method or "rti"
             data = str(folder / "data.csv")
             first = Identification(
-                self.plant, self.snapshots, data=data, model=model, kind=KINDS[method]
+                self.plant,
+                self.snapshots,
+                data=data,
+                model=model,
+                kind=KINDS[method],
+                urdf=self.urdf,
             ).plan(folder)
             first = Plan(first.stages, (f"no model given: recording and fitting {model} first",))
 
@@ -52,9 +61,12 @@ class ArmTracking(ArmTrackingArguments):
         done = self.exit_when_done
         following = {"reference": self.reference, "exit_when_done": done, "log": self.log}
         following["lead_in"] = False  # As in `koopman track`.
-        shown, notes = viewer(plant.urdf.read_text(encoding="utf-8"), self.rviz, self.lockstep)
+        if self.reference == "block_m" and not arm.planar:
+            following["reference"] = _saved(reference, folder / "block_m.csv")
+        shown, notes = viewer(description(plant.urdf), self.rviz, self.lockstep, arm.planar)
+        robot = {"plant": self.plant, "urdf": self.urdf}
         stage = (
-            Program("arm_sim", "simulator", {"plant": self.plant, "lockstep": self.lockstep}),
+            Program("arm_sim", "simulator", {**robot, "lockstep": self.lockstep}),
             Program(
                 "koopman_mpc",
                 "controller",
@@ -67,8 +79,10 @@ class ArmTracking(ArmTrackingArguments):
         tracking = with_bag(Plan((stage,), notes), self.bag, sampling)
         return first.then(tracking).within(self.namespace, *ARM_TOPICS)
 
-    def _controller_settings(self, plant: Plant, arm: Arm, model: Model | None) -> dict[str, Any]:
-        reference = load_reference(self.reference)
+    def _controller_settings(
+        self, arm: Arm, reference: Reference, model: Model | None
+    ) -> dict[str, Any]:
+        plant = arm.plant
         problem = arm_problem(plant, reference, self.config or None)
         outputs, inputs = arm.output_names, arm.input_names
         if model:
@@ -86,3 +100,11 @@ class ArmTracking(ArmTrackingArguments):
         given = read_settings(self.config) if self.config else {}
         for_the_node = given.keys() - declared(Problem).keys()
         return {name: given[name] for name in for_the_node} | asdict(problem)
+
+
+def _saved(reference: Reference, file: Path) -> str:
+    header = ",".join(["t", *reference.names])
+    np.savetxt(
+        file, np.c_[reference.times, reference.values], "%.17g", ",", header=header, comments=""
+    )
+    return str(file)

@@ -20,26 +20,23 @@ class Identification(IdentificationArguments):
 
     def plan(self, folder: Path) -> Plan:
         """In lockstep, which gives the very data of `koopman collect`."""
-        check_outputs([self.model], [self.data])
-        plant = get_plant(self.plant)
+        check_outputs([self.model], [self.data, self.urdf])
+        plant = get_plant(self.plant, self.urdf)
         with Arm(plant) as arm:
-            inputs = arm.input_names
+            inputs, (low, high) = arm.input_names, arm.rating.inputs.tolist()
         source = {"lockstep": True, "measurement": "outputs", "sample_time": plant.sample_time}
         episodes = {"seed": self.seed, "episode_steps": EPISODE_STEPS, "wait_for": ["recorder"]}
-        excitation = {
-            "snapshots": self.snapshots,
-            "input_min": [-plant.input_limit] * len(inputs),
-            "input_max": [plant.input_limit] * len(inputs),
-        }
+        excitation = {"snapshots": self.snapshots, "input_min": low, "input_max": high}
+        robot = {"plant": self.plant, "urdf": self.urdf}
         fit = {
             "fit_after": self.snapshots,
             "model_file": self.model,
             "kind": self.kind,
             "degree": self.degree,
-            "auto": self.auto,
+            "auto": self.auto or not arm.planar,
         }
         stage = (
-            Program("arm_sim", "simulator", {"plant": self.plant, "lockstep": True, **episodes}),
+            Program("arm_sim", "simulator", {**robot, "lockstep": True, **episodes}),
             Program("arm_sim", "exciter", {**source, **episodes, **excitation}),
             Program("koopman_id", "recorder", {**source, "file": self.data, "inputs": inputs}),
             Program("koopman_id", "identifier", fit, ends_stage=True),

@@ -117,7 +117,7 @@ def _frames(scenes: Sequence[Scene]) -> Iterator[Image.Image]:
         )
         for scene, axes in zip(scenes, panels, strict=True)
     ]
-    for row in _spread(min(len(scene.outputs) for scene in scenes), GIF_FRAMES):
+    for row in _spread(min(len(scene.joints) for scene in scenes), GIF_FRAMES):
         canvas.restore_region(background)
         for scene, trail, arm in actors:
             trail.set_data(*scene.path[_spread(row + 1, MOST_KEY_FRAMES)].T)

@@ -15,7 +15,7 @@ from koopman_app.report.style import (
     legend_above,
     plain_log_ticks,
 )
-from koopman_app.report.text import duration, millimetres
+from koopman_app.report.text import duration, thousandths
 
 MARKERS = {"linear": "o", "bilinear": "s", "nonlinear": "D"}
 LANE = 0.08  # the height of a row of diverged models, as a fraction of the scale below it
@@ -48,7 +48,7 @@ def error_and_time(errors: Mapping[str, float], seconds: Mapping[str, float]) ->
     """Each controller's mean error, in metres, and its mean step time."""
     figure = Figure((WIDTH, 2.4))
     left, right = figure.subplots(1, 2)
-    _draw_bars(left, errors, millimetres, "Mean error (mm)")
+    _draw_bars(left, errors, thousandths, "Mean error (mm)")
     _draw_bars(right, seconds, duration, "Mean step time (ms)")
     return figure
 

@@ -54,13 +54,16 @@ def stages(scenes: Sequence[Scene]) -> tuple[Figure, list[Axes]]:
         ticks = MaxNLocator(8, steps=[1, 2, 5]).tick_values(0, max(high - low))
         for axis in (axes.xaxis, axes.yaxis):  # a square grid
             axis.set_major_locator(MultipleLocator(ticks[1] - ticks[0]))
-        axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal", xlabel="x (m)")
+        axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal")
+        axes.set_xlabel(f"{scene.axes[0]} (m)")
+        if scene.axes[1] != "y":
+            axes.yaxis.set_major_formatter(lambda down, _: f"{0.0 - round(down, 9):g}")
         axes.set_title(scene.title, color=scene.colour)
         axes.text(0.98, 0.02, scene.note, ha="right", va="bottom", transform=axes.transAxes)
         line(axes, scene.reference[:, 0], scene.reference[:, 1], PALE, 6, solid_joinstyle="round")
         axes.plot(*scene.reference[-1:].T, "o", color=PALE, markersize=9)  # all of a held point
         axes.plot(0, 0, "s", color=INK, markersize=9, zorder=4)
-    panels[0].set_ylabel("y (m)")
+    panels[0].set_ylabel(f"{scenes[0].axes[1]} (m)")
     return figure, panels
 
 

@@ -6,39 +6,60 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_app.report.style import BLUE, COLOURS, CONTROLLER_NAMES
-from koopman_app.report.text import label, millimetres
+from koopman_app.report.text import label, thousandths
 from koopman_core.arrays import Array
 
 MARGIN = 0.07  # of the longer side of all that is drawn
 NARROWEST = 0.7  # the least ratio of a view's sides
+OBLIQUE = (-40, 25)  # degrees around the vertical from x, and above the horizon
 STRAYING = 1.25  # times the size of the tidiest run
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Positions are in metres, with y pointing down.
+    """Positions are in metres, with the second coordinate pointing down the picture.
 
     Attributes:
-        outputs: The link ends x1, y1, x2, ...; shape (rows, 2 * links).
-        reference: Where the link end `followed` should be; shape (any rows, 2), perhaps none.
-        followed: Which link end draws the path, counted from 1; by default the last.
+        joints: A line from the base through each joint to the tip; shape (rows, points, 2).
+        reference: Where the point `followed` should be; shape (any rows, 2), perhaps none.
+        followed: Which point of the line draws the path; by default the last.
+        axes: The names of the coordinates. A second that is not y points up in the world.
     """
 
     title: str
     note: str
     colour: str
-    outputs: Array
+    joints: Array
     reference: Array
     followed: int = -1
-
-    @property
-    def joints(self) -> Array:
-        """The base and then each link end; shape (rows, links + 1, 2)."""
-        return np.pad(self.outputs, ((0, 0), (2, 0))).reshape(len(self.outputs), -1, 2)
+    axes: tuple[str, str] = ("x", "y")
 
     @property
     def path(self) -> Array:
         return self.joints[:, self.followed]
+
+
+def planar_joints(link_ends: Array) -> Array:
+    """The base and then each link end, given rows of x1, y1, x2, ..."""
+    return np.pad(link_ends, ((0, 0), (2, 0))).reshape(len(link_ends), -1, 2)
+
+
+def spatial_scenes(skeletons: Array, reference: Array, note: str) -> list[Scene]:
+    """An arm in space from the front, from the side and obliquely. Points have x, y and z."""
+    turn, tilt = np.radians(OBLIQUE)
+    oblique = [
+        [-np.sin(turn), np.cos(turn), 0],
+        [np.sin(tilt) * np.cos(turn), np.sin(tilt) * np.sin(turn), -np.cos(tilt)],
+    ]
+    cameras = [
+        ("Front", np.array([[0, 1, 0], [0, 0, -1]]), ("y", "z"), ""),
+        ("Side", np.array([[1, 0, 0], [0, 0, -1]]), ("x", "z"), ""),
+        ("From above, at an angle", np.array(oblique), ("across", "up"), note),
+    ]
+    return [
+        Scene(title, text, BLUE, skeletons @ camera.T, reference @ camera.T, axes=axes)
+        for title, camera, axes, text in cameras
+    ]
 
 
 def controller_scenes(
@@ -48,9 +69,9 @@ def controller_scenes(
     return [
         Scene(
             title=CONTROLLER_NAMES.get(name, label(name)),
-            note=f"mean error {millimetres(mean_errors[name])}",
+            note=f"mean error {thousandths(mean_errors[name])}",
             colour=COLOURS.get(name, BLUE),
-            outputs=np.asarray(outputs[name], dtype=float),
+            joints=planar_joints(np.asarray(outputs[name], dtype=float)),
             reference=np.asarray(reference, dtype=float),
         )
         for name in outputs

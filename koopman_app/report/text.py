@@ -25,8 +25,9 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 99.95 <= abs(value) < 1e9 else f"{value:#.3g}" if value else "0"
 
 
-def millimetres(metres: float) -> str:
-    return f"{number(1e3 * metres)} mm"
+def thousandths(value: float, unit: str = "m") -> str:
+    """In thousandths of the unit, or as it is if it has none."""
+    return f"{number(1e3 * value)} m{unit}" if unit else number(value)
 
 
 def duration(seconds: float) -> str:

@@ -9,7 +9,7 @@ import pytest
 from arm_sim import collect, get_plant
 from koopman_app.cli import main, paper
 from koopman_app.paper.recognition import MOST_MISMATCH, as_arm_data, mismatch
-from koopman_app.report.text import duration, millimetres
+from koopman_app.report.text import duration, thousandths
 from koopman_id import Dataset, write_data
 from test import ROOT
 
@@ -136,5 +136,5 @@ def test_the_docs_give_the_authors_saved_runs_rightly(shared_data, kind):
     )
     error = np.linalg.norm(saved[:, 1:3] - wanted[:, 1:], axis=1).mean()
     page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
-    assert f"| {millimetres(error)} |" in page
+    assert f"| {thousandths(error)} |" in page
     assert f"| {duration(np.nanmean(saved[:, 3]))} |" in page
