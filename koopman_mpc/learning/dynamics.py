@@ -42,8 +42,8 @@ class Dynamics(NamedTuple):
     def blank(cls, outputs: int, inputs: int, headings: Indices) -> "Dynamics":
         """A model in which nothing moves.
 
-        Without headings the model is linear. Feedback copes with gains that vary but keep their sign,
-        as an arm's do, better than with a nonlinear model that is extrapolated to new poses.
+        Without headings the model is linear. Feedback copes with gains that vary but keep their
+        sign, as an arm's do, better than with a nonlinear model that is extrapolated to new poses.
         """
         block = outputs + inputs
         poles = np.array(POLES[: max(1, (LARGEST_STATE - outputs) // block)])

@@ -26,7 +26,6 @@ from koopman_mpc.prediction import holding_input
 from koopman_mpc.problem import Problem
 
 MISSING_STEPS = 2  # measurements in a row for which the model stands in
-WARNING_STEPS = 2  # it stops if the robot's present speed would take it past a limit so soon
 STILL, STILL_STEPS = 0.01, 25  # a robot that moves less than so many spans in so long is at rest
 MOST_HOMING_STEPS = 1000  # for one that never comes to rest
 
@@ -130,7 +129,9 @@ class Learner:
         if status is Status.OK:
             self._episodes[-1].append(np.concatenate([[self._steps], outputs, self._last]))
         self._steps += 1
-        beyond = np.fmax(bounds.outputs[0] - outputs, outputs - bounds.outputs[1]) if measured else 0
+        beyond = (
+            np.fmax(bounds.outputs[0] - outputs, outputs - bounds.outputs[1]) if measured else 0
+        )
         violation = max(0.0, float(np.max(beyond)))
         return Step(self._last.copy(), status, prediction, violation, (), perf_counter() - began)
 
@@ -202,15 +203,20 @@ class Learner:
             change = self._unwrapped(outputs - self._outputs)
             self._loop.observe(change)
         self._outputs, self._missed = outputs, 0
-        self._visited[:] = np.minimum(self._visited[0], outputs), np.maximum(self._visited[1], outputs)
+        self._visited[:] = (
+            np.minimum(self._visited[0], outputs),
+            np.maximum(self._visited[1], outputs),
+        )
         if self._way_home is not None:
             self._way_home.append(outputs)
             self._loop.exploration.go_home()
 
-        walls = self._loop.exploration.task.walls + self._origin
-        in_margin = (outputs < walls[0]) | (outputs > walls[1])
-        (low, high), soon = self._bounds.outputs, outputs + WARNING_STEPS * change * in_margin
-        for i in np.flatnonzero((np.minimum(outputs, soon) < low) | (np.maximum(outputs, soon) > high)):
+        halfway = (self._loop.exploration.task.walls + self._origin + self._bounds.outputs) / 2
+        in_margin = (outputs < halfway[0]) | (outputs > halfway[1])
+        (low, high), soon = self._bounds.outputs, outputs + change * in_margin
+        for i in np.flatnonzero(
+            (np.minimum(outputs, soon) < low) | (np.maximum(outputs, soon) > high)
+        ):
             where = "about to leave" if low[i] <= outputs[i] <= high[i] else "outside"
             return f"{self.output_names[i]} is {outputs[i]:.4g}, {where} {low[i]:g} to {high[i]:g}"
         for i in np.flatnonzero(self._loop.grip.surprises >= SURPRISES):
@@ -251,7 +257,13 @@ class Learner:
             wraps = np.isin(self.output_names, model.embedding.angles)
             familiar = np.where(wraps, familiar, model.output_range)
         return Loop(
-            self._regression, relative, familiar, outputs - origin, self._delay, self._seed, rehearsal
+            self._regression,
+            relative,
+            familiar,
+            outputs - origin,
+            self._delay,
+            self._seed,
+            rehearsal,
         )
 
     def _rest(self, outputs: Array) -> Array:

@@ -36,7 +36,11 @@ class Loop:
         seed: int,
         rehearsal: "Loop | None" = None,
     ) -> None:
-        self._regression, self._dynamics, self._outputs = regression, regression.dynamics, len(start)
+        self._regression, self._dynamics, self._outputs = (
+            regression,
+            regression.dynamics,
+            len(start),
+        )
         informed = bool(self._dynamics.weights.any())
         authority = np.maximum(np.ptp(bounds.inputs, axis=0) / 2, 1e-12) if informed else None
         self.state = self._dynamics.at_rest(start, bounds.rest)

@@ -162,7 +162,9 @@ def _riccati_step(
     for j in range(len(inputs)):
         now, last, weight = one + 1 + j, 2 * outputs + j, task.max_step[j] ** -2
         plan.caution[k, j] = GAIN_VARIANCE * max(form[now, now], 0.0)
-        _add_square(form, one, task.effort[j] + plan.caution[k, j], now, inputs[j] - task.wishes[k, j])
+        _add_square(
+            form, one, task.effort[j] + plan.caution[k, j], now, inputs[j] - task.wishes[k, j]
+        )
         _add_square(form, one, weight, now, inputs[j] - state[last])
         _add_square(form, one, weight, last, state[last] - inputs[j])
         form[now, last] -= weight
