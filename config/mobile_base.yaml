@@ -1,5 +1,5 @@
 # A configuration of robot.launch.py for a mobile base, filled in for examples/diff_drive.py.
-# docs/mobile-base.md explains it. Write all numbers of a list alike: ROS refuses [1, 2.5].
+# docs/mobile-base.md explains it.
 
 /**:
   ros__parameters:
@@ -19,7 +19,7 @@
     input_rate: [2.0, 8.0]  # per second
 
     # The free floor. Excitation stops at its edge, and the controller plans to stay on it.
-    bounded_outputs: [x, "y"]  # ROS reads a bare y as true
+    bounded_outputs: [x, y]
     output_min: [-3.0, -3.0]
     output_max: [3.0, 3.0]
 

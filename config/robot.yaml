@@ -1,6 +1,5 @@
 # The configuration of robot.launch.py, filled in for examples/toy_robot.py. Copy it, and change
 # every name and limit to your robot's. docs/own-robot.md explains each line.
-# Write all numbers of a list alike: ROS refuses [1, 2.5].
 
 /**:
   ros__parameters:

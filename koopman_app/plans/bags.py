@@ -60,7 +60,4 @@ def _waiting(program: Program) -> Program:
     """Neither the first measurement nor the first command may go out unheard."""
     if program.executable not in ("simulator", *_COMMANDERS):
         return program
-    named = program.parameters.get("wait_for") or []
-    named = [named] if isinstance(named, str) else named
-    listeners = list(dict.fromkeys([*named, "recorder", "bag_recorder"]))
-    return replace(program, parameters={**program.parameters, "wait_for": listeners})
+    return program.waiting_for("recorder", "bag_recorder")

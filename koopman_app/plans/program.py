@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,12 @@ class Program:
     def label(self) -> str:
         """What messages call this program."""
         return self.name or self.executable
+
+    def waiting_for(self, *nodes: str) -> "Program":
+        """The same program, which publishes nothing until these nodes listen too."""
+        given = self.parameters.get("wait_for") or ()
+        awaited = [*dict.fromkeys([*([given] if isinstance(given, str) else given), *nodes])]
+        return replace(self, parameters={**self.parameters, "wait_for": awaited})
 
     def locate(self) -> Path | None:
         """The executable that `ros2 run` would start, if it is installed."""

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -13,7 +14,9 @@ from koopman_app.plans.identification import Identification
 from koopman_app.plans.program import Program
 from koopman_app.plans.replay import Replay
 from koopman_app.plans.robot import Robot
+from koopman_app.plans.robot.config import NODES
 from koopman_app.plans.stage import run_stage
+from koopman_core.settings import declared
 from koopman_id import Dataset, KoopmanError, fit, load_model
 from test import ROOT
 from test.app import launch_reference
@@ -158,6 +161,26 @@ def test_another_recording_has_new_commands_and_joins_the_earlier_ones(tmp_path)
     assert exciter.parameters["seed"] == 2
     fitted = [file.name for file in identifier.parameters["fit_files"]]
     assert fitted == ["data.csv", "data-2.csv", "data-3.csv"]
+
+
+def test_the_nodes_get_the_checked_values_in_a_form_that_ros_reads():
+    text = Path("robot.yaml").read_text().replace("[shoulder, elbow]", "[x, y]")
+    text = text.replace("[25.0, 10.0]", "[25, 1.5e1]")
+    Path("robot.yaml").write_text(text.replace("snapshots: 1000", "wait_for: logger"))
+    ((_, exciter),) = plan(Robot, "config:=robot.yaml steps:=record").stages
+    assert exciter.ros_arguments(Path("p.yaml")).count("--params-file") == 1
+    given = yaml.safe_load(Path("p.yaml").read_text())["/**"]["ros__parameters"]
+    assert repr(given["input_rate"]) == "[25.0, 15.0]"
+    assert given["wait_for"] == ["logger", "recorder"]
+    assert '"y"' in Path("p.yaml").read_text()
+
+
+@pytest.mark.parametrize("node", NODES)
+def test_the_robot_file_knows_every_parameter_of_a_node(node):
+    """Another test keeps that page true to the running nodes."""
+    page = (ROOT / "docs" / "nodes.md").read_text(encoding="utf-8")
+    tables = page.split(f" {node} -->")[1].split("<!-- end -->")[0]
+    assert set(re.findall(r"^\| `(\w+)` \|", tables, re.MULTILINE)) <= declared(*NODES[node]).keys()
 
 
 def test_text_stays_text_in_a_parameter_file():

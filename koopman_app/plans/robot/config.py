@@ -1,7 +1,7 @@
 """The one configuration file of robot.launch.py, checked before anything moves."""
 
 import difflib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from koopman_app.plans.program import Program
 from koopman_core.errors import SettingError, UnknownNameError
 from koopman_core.limits import Limits, SetPoints
 from koopman_core.measurements import MeasurementSettings
-from koopman_core.settings import Settings, declared, parameter, pick, read_yaml
+from koopman_core.settings import Group, Settings, declared, parameter, pick, read_yaml
 from koopman_core.signals.commands import CommandSettings
 from koopman_core.signals.names import names_of, split_name
 from koopman_id.fitting.settings import IdentifierSettings, JobSettings
@@ -37,94 +38,126 @@ class Wiring(Settings):
     confirmed: bool = parameter(True, "If false, as configure writes it, nothing may move.")
 
 
-# The groups of settings that each node declares.
-_NODES: dict[str, tuple[type, ...]] = {
+# The groups of settings that each node declares, by the name of its section.
+NODES: dict[str, tuple[type, ...]] = {
     "exciter": (MeasurementSettings, CommandSettings, ExciterSettings, ProbingSettings),
     "recorder": (MeasurementSettings, CommandSettings, RecorderSettings),
     "identifier": (IdentifierSettings, JobSettings),
     "controller": (NodeSettings, ModelSettings, Problem, GoalSettings),
     "reference": (ReferenceSettings,),
 }
-_PARAMETERS = [*declared(*chain(*_NODES.values())), "use_sim_time"]
+_OWN_SECTION = "/**/robot"
+_SECTIONS = ("/**", _OWN_SECTION, *(f"/**/{node}" for node in NODES))
+
+
+@dataclass(frozen=True)
+class _OfEveryNode(Settings):
+    use_sim_time: bool = parameter(False, "Take the time from /clock.")
 
 
 class RobotConfig:
-    """A ROS 2 parameter file with the sections `/**` and `/**/NODE`."""
+    """A file in the form of a ROS 2 parameter file, with the sections `/**` and `/**/NODE`.
+
+    The nodes get its values from here and never read it. So they run with what was checked, and
+    ROS's narrow reading of YAML, which refuses `[1, 2.5]` and a bare `y`, does not apply.
+
+    Raises:
+        SettingError: If the file has a name that nothing declares or a value that is not allowed.
+    """
 
     def __init__(self, path: str) -> None:
         self.path = Path(path).absolute()
-        self._sections = {key: self._checked(key, body) for key, body in self._read().items()}
-        with self._naming_the_file():
-            self.wiring = Wiring.from_parameters(self._sections.get("/**/robot", {}))
-            for node, groups in _NODES.items():
-                given = self.parameters(node)
-                for name, setting in declared(*groups).items():
-                    setting.check(given.get(name, setting.default))
-        inputs = pick(RecorderSettings, self.parameters("recorder")).inputs
-        routed = inputs and all(split_name(each)[1].startswith("/") for each in inputs)
-        if not (self.wiring.command_topic or routed):
-            raise SettingError(
-                f"{path}: set command_topic under /**/robot, or name a topic in each of the inputs"
-            )
+        document = read_yaml(self.path)
+        with self.named_in_errors():
+            sections = _sections(document)
+            self.wiring = Wiring.from_parameters(sections.get(_OWN_SECTION, {}))
+            self._parameters = {node: _parameters(sections, node) for node in NODES}
+            inputs = self.settings(RecorderSettings, "recorder").inputs
+            routed = inputs and all(split_name(each)[1].startswith("/") for each in inputs)
+            if not (self.wiring.command_topic or routed):
+                raise SettingError(
+                    "set command_topic under /**/robot, or name a topic in each of the inputs"
+                )
 
     def parameters(self, node: str) -> dict[str, Any]:
-        """What that node will get: as in ROS, the later section wins."""
-        ours = (body for key, body in self._sections.items() if key in ("/**", f"/**/{node}"))
-        return {name: value for body in ours for name, value in body.items()}
+        """What the file gives that node."""
+        return dict(self._parameters[node])
+
+    def settings(self, group: type[Group], node: str) -> Group:
+        """One group of that node's settings, with the defaults of those that the file lacks."""
+        return pick(group, self._parameters[node])
+
+    def program(
+        self, package: str, node: str, fixed: Mapping[str, Any], **defaults: Any
+    ) -> Program:
+        """A node with the file's parameters, on the robot's topics.
+
+        Args:
+            fixed: The parameters that the launch sets, and that the file may not.
+            defaults: Those that the file may change.
+        """
+        given = self._parameters[node]
+        if both := sorted(fixed.keys() & given.keys()):
+            raise SettingError(f"{self.path}: remove {both[0]}, which the launch sets")
+        home = given.get("measurement") or MeasurementSettings.measurement
+        topics = {home: self.wiring.measurement_topic, "command": self.wiring.command_topic}
+        parameters = {**defaults, **given, **fixed}
+        if "measurement" in declared(*NODES[node]):
+            parameters["measurement"] = home
+        remappings = {name: topic for name, topic in topics.items() if topic}
+        return Program(package, node, parameters, remappings=remappings)
 
     def check_start_and_stop(self, node: str) -> None:
         """Raise if either would send that node's robot somewhere, as half-made settings do."""
-        given = self.parameters(node)
+        start, stop = self.settings(SetPoints, node), self.settings(Limits, node)
+        inputs = names_of(self.settings(RecorderSettings, node).inputs)
         # Excitation may keep to a narrower band than the controller's, and leave it to stop.
-        stop = pick(Limits, given)
-        problem = replace(
-            pick(Problem, self.parameters("controller")),
-            safe_mode=stop.safe_mode,
-            safe_command=stop.safe_command,
-        )
-        start = pick(SetPoints, given)
-        inputs = names_of(pick(RecorderSettings, given).inputs)
-        with self._naming_the_file():
+        problem = replace(self.settings(Problem, "controller"), safe_command=stop.safe_command)
+        with self.named_in_errors():
             start.check_start(stop.safe_mode, inputs or start.start_from)
-        if problem.safe_mode == "constant" and inputs:
-            safe = expand(problem, "safe_command", inputs, 0.0)
-            low = expand(problem, "input_min", inputs, -np.inf)
-            high = expand(problem, "input_max", inputs, np.inf)
-            if np.any((safe < low) | (safe > high)):
-                raise SettingError(
-                    f"{self.path}: the safe command {safe.tolist()} is beyond the input bounds; "
-                    "change safe_command or, for set points, use safe_mode hold and start_from"
-                )
+            if stop.safe_mode == "constant" and inputs:
+                safe = expand(problem, "safe_command", inputs, 0.0)
+                low = expand(problem, "input_min", inputs, -np.inf)
+                high = expand(problem, "input_max", inputs, np.inf)
+                if np.any((safe < low) | (safe > high)):
+                    raise SettingError(
+                        f"the safe command {safe.tolist()} is beyond the input bounds; change "
+                        "safe_command or, for set points, use safe_mode hold and start_from"
+                    )
 
     def resolve(self, path: str) -> Path:
         """A path that the file names."""
         return self.path.parent / Path(path).expanduser()
 
     @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
+    def named_in_errors(self) -> Iterator[None]:
+        """Put the file's path in front of a `SettingError` that the block raises."""
         try:
             yield
         except SettingError as error:
             raise SettingError(f"{self.path}: {error}") from error
 
-    def _read(self) -> dict[Any, Any]:
-        document = read_yaml(self.path)
-        if not isinstance(document, dict):
-            raise SettingError(f"{self.path} must be a ROS 2 parameter file, as config/robot.yaml")
-        return document
 
-    def _checked(self, key: Any, body: Any) -> dict[str, Any]:
-        if key not in (known := ["/**", *(f"/**/{node}" for node in ("robot", *_NODES))]):
-            raise UnknownNameError("section", str(key), known)
+def _sections(document: Any) -> dict[str, dict[str, Any]]:
+    if not isinstance(document, dict):
+        raise SettingError("it must be a ROS 2 parameter file, as config/robot.yaml is")
+    for key, body in document.items():
+        if key not in _SECTIONS:
+            raise UnknownNameError("section", str(key), _SECTIONS)
         values = body.get("ros__parameters") if isinstance(body, dict) else None
         if not isinstance(values, dict) or len(body) > 1:
-            raise SettingError(f"{self.path}: put the settings of {key} under ros__parameters")
-        for name in map(str, values):
-            # ROS ignores a parameter that it does not know, and a misspelt limit is no limit.
-            if key != "/**/robot" and name not in _PARAMETERS:
-                meant = difflib.get_close_matches(name, _PARAMETERS, n=1, cutoff=0.8)
-                cure = (
-                    f"did you mean {meant[0]}?" if meant else "docs/nodes.md lists the parameters"
-                )
-                raise SettingError(f"{self.path}: there is no {name}; {cure}")
-        return values
+            raise SettingError(f"put the settings of {key} under ros__parameters")
+    return {key: body["ros__parameters"] for key, body in document.items()}
+
+
+def _parameters(sections: Mapping[str, Mapping[str, Any]], node: str) -> dict[str, Any]:
+    """A node's checked values. As in ROS, the later section wins."""
+    known = declared(*chain(*NODES.values()), _OfEveryNode, *NODES[node])
+    ours = (body for key, body in sections.items() if key in ("/**", f"/**/{node}"))
+    given = {name: value for body in ours for name, value in body.items()}
+    for name in given:
+        if name not in known:  # ROS would ignore it, and a misspelt limit is no limit.
+            meant = difflib.get_close_matches(str(name), known, n=1, cutoff=0.8)
+            cure = f"did you mean {meant[0]}?" if meant else "docs/nodes.md lists the parameters"
+            raise SettingError(f"there is no {name}; {cure}")
+    return {name: known[name].check(value) for name, value in given.items()}
