@@ -130,7 +130,14 @@ class Controller:
         """What the last step found wrong with the sensors or the robot; empty if nothing."""
         return self._monitor.reason
 
-    def step(self, measurement: ArrayLike, reference: ArrayLike, *, late: bool = False) -> Step:
+    def step(
+        self,
+        measurement: ArrayLike,
+        reference: ArrayLike,
+        *,
+        elapsed: float = 0.0,
+        late: bool = False,
+    ) -> Step:
         """Answer one measurement.
 
         Without a usable plan the command falls back: it follows the last good plan for two steps,
@@ -139,6 +146,8 @@ class Controller:
         Args:
             measurement: The model's outputs, in its order; shape (outputs,).
             reference: One point, shape (tracked,), or a row for each of `reference_offsets`.
+            elapsed: Seconds since the last measurement, if that may differ from the sample time.
+                A sample that was lost is then not taken for a jump of the sensor.
             late: Treat the plan as having missed its deadline, as in a recorded run.
 
         Returns:
@@ -151,7 +160,7 @@ class Controller:
         outputs, window = self._as_arrays(measurement, reference)
         plan, violation = None, 0.0
         outside: tuple[str, ...] = ()
-        status = self._observe(outputs, window)
+        status = self._observe(outputs, window, elapsed)
         if status not in _NO_STATE:
             plan = self._plan(window)
             status = Status.FAILED if plan is None else status
@@ -245,7 +254,7 @@ class Controller:
             rows = np.arange(self._objective.horizon).clip(max=len(guess) - 1)
             self._planner.guess = self._objective.approach(guess[rows][:, order], self._sent[-1])
 
-    def _observe(self, outputs: Array, reference: Array) -> Status:
+    def _observe(self, outputs: Array, reference: Array, elapsed: float = 0.0) -> Status:
         """Have the monitor judge the measurement, and the estimator take in what is believed."""
         monitor, estimator, status = self._monitor, self._estimator, Status.OK
         if not math.isfinite(sum(outputs.tolist())):
@@ -257,7 +266,7 @@ class Controller:
             self._last_unknown = False
         acted = self._sent[0]
         if monitor.started:
-            finding = monitor.check(outputs, acted, reference)
+            finding = monitor.check(outputs, acted, reference, elapsed)
         else:
             finding = monitor.start(self._in_bounded_turn(outputs), acted)
         if finding:

@@ -68,7 +68,7 @@ class Problem(Settings):
     safe_mode: str = same_as(Limits, "safe_mode")
     safe_command: Numbers = same_as(Limits, "safe_command")
     monitor: bool = parameter(
-        False, "Check every measurement against the model; false switches off all that follow."
+        True, "Check every measurement against the model; false switches off all that follow."
     )
     glitch_threshold: float = parameter(
         6.0,

@@ -114,8 +114,8 @@ class ReferenceSettings(Settings):
     )
     exit_when_done: bool = parameter(
         False,
-        "Exit at the reference's end: 0 if it was followed, 1 if it was replaced or most commands "
-        "were the safe one, 2 if it was rejected.",
+        "Exit at the reference's end: 0 if it was followed, 1 if it was replaced, ended in a fault "
+        "or got mostly safe commands, 2 if it was rejected or the robot does not listen.",
     )
     log: str = parameter("", "A CSV file for the run: outputs, commands and reference.")
 

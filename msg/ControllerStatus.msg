@@ -6,7 +6,7 @@ uint8 SAFE=2      # It sent the safe command; `reason` says why.
 
 std_msgs/Header header   # The stamp of the measurement acted on, or of the last one if none was.
 uint8 state
-string reason
+string reason            # In another state, it names a reading that was left out.
 uint64 sequence          # Counts commands from 1, so that a lost status shows.
 string[] input_names
 float64[] command        # As published.
@@ -20,7 +20,7 @@ float64[] prediction     # The tracked outputs over the horizon, one step after 
 uint32 reference_id      # A checksum of the trajectory being followed; 0 if there is none.
 float64 reference_time   # Seconds into that trajectory; negative before it starts.
 
-string solver            # ok, failed or late; empty if nothing was solved.
+string solver            # ok, failed, late, stalled or fault; empty if there was no step.
 float64 step_seconds     # From the measurement's arrival to the command's departure.
 uint64 missed_deadlines  # Periods so far whose measurement was answered late or not at all.
 float64 violation        # How far the measurement or the plan passes the soft output bounds.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from koopman_app.replay.shadow import Passenger, Replayer
+from koopman_app.replay.replayer import Replayer
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, KoopmanError, ModelError
 from koopman_core.files import PathLike
@@ -24,7 +24,7 @@ from koopman_id.model.realization import Model
 from koopman_id.readers.bags import Bag, open_bag
 from koopman_id.readers.naming import are_placeholders
 from koopman_id.recording.bags.playback import find_topic
-from koopman_mpc import Problem, Reference
+from koopman_mpc import Controller, Problem, Reference
 from koopman_mpc.planners import choose_method
 from koopman_mpc.supervision.trajectory import Trajectory
 
@@ -69,7 +69,7 @@ class Changes:
     method: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
 
-    def build(self, recorded: Mapping[str, Any]) -> Passenger:
+    def build(self, recorded: Mapping[str, Any]) -> Controller:
         """The controller for the settings that a status carries."""
         model = self.model or _recorded_model(recorded["model"])
         _check_model(model, recorded)
@@ -77,8 +77,9 @@ class Changes:
         if method is None:
             with suppress(KoopmanError):  # Another kind of model gets its own default.
                 method = choose_method(model, recorded["controller"])
-        settings = {**recorded["problem"], **self.settings, "deadline": 0.0}
-        return Passenger(model, Problem.from_parameters(settings), method)
+        # A run that names no monitor is older than that.
+        settings = {"monitor": False, **recorded["problem"], **self.settings, "deadline": 0.0}
+        return Controller(model, Problem.from_parameters(settings), method)
 
 
 def replay(
@@ -111,6 +112,8 @@ def replay(
             f"the recorded steps have {counted(replayer.gaps, 'gap')}, a late start included; "
             "commands may differ after one, as the controller lacks its history"
         )
+    if replayer.fault:
+        notes.append(f"the replayed controller stopped, as {replayer.fault}")
     theirs, ours = np.array(recorded), np.array(replayed)
     tolerance = TOLERANCE * np.ptp(replayer.controller.model.input_range, axis=0)
     return Comparison(

@@ -38,6 +38,7 @@ _SET_POINT_SHARE = 0.2  # of stall_threshold: a servo has no stiction to break, 
 _PATIENCE_SECONDS = 0.05  # Longer than the latency that a fast loop may have without knowing.
 _OVERLOAD_SECONDS = 0.5  # A shove is over by then.
 _RELAPSE_SECONDS = 30.0  # A second stall within this time is no passing stop.
+_MOST_JITTER = 0.5  # of a sample time: beyond it, a residual says little about the response
 _SLOPES_EVERY = 4  # samples: the Jacobian costs more than all the rest, and changes slowly
 
 _NONE, _STALLED = Finding.NONE, Finding.STALLED  # An enum's members are slow to look up.
@@ -115,7 +116,7 @@ class Monitor:
         outputs, acted = self._model.scaling.outputs.offset, self.calm_command
         if self._is_on:
             _check_first(self._work)
-            _check(self._work, outputs.copy(), acted, np.zeros((1, len(outputs))))
+            _check(self._work, outputs.copy(), acted, np.zeros((1, len(outputs))), 0.0)
             self.disturbance_bounds()
 
     def reset(self) -> None:
@@ -138,16 +139,17 @@ class Monitor:
         self._stall, self._stall_ended = None, -math.inf
         return self._conclude(_check_first(self._work))
 
-    def check(self, outputs: Array, acted: Array, reference: Array) -> Finding:
+    def check(self, outputs: Array, acted: Array, reference: Array, elapsed: float) -> Finding:
         """Judge the measurement that followed the input `acted`.
 
         Args:
             outputs: Finite readings. Each that is left out is replaced by its prediction.
             reference: Rows of the tracked outputs, of which the first is the present goal.
+            elapsed: Seconds since the last measurement; 0 is one sample time.
         """
         if self.has_fault or not self._is_on:
             return self.finding
-        found = _check(self._work, outputs, acted, reference)
+        found = _check(self._work, outputs, acted, reference, float(elapsed))
         return self._conclude(found) if found or self.finding else _NONE
 
     def continue_from(self, other: "Monitor") -> None:
@@ -245,7 +247,7 @@ def _velocity_of(model: Model, position: int) -> int:
 
 
 @compiled(error_model="numpy")
-def _check(work: Bundle, outputs: Array, acted: Array, reference: Array) -> int:
+def _check(work: Bundle, outputs: Array, acted: Array, reference: Array, elapsed: float) -> int:
     """The gravest finding, or -1 if the model cannot predict from these numbers."""
     predictor, memory, limits, scratch, sample_time = work.parts
     signals, inputs = memory.signals, acted.reshape(1, -1)
@@ -274,7 +276,8 @@ def _check(work: Bundle, outputs: Array, acted: Array, reference: Array) -> int:
     if not math.isfinite(squares):
         return -1
 
-    if judge(memory, limits, from_literal):
+    jitter = abs(elapsed / sample_time - 1) if elapsed > 0 else 0.0
+    if judge(memory, limits, from_literal, jitter) and jitter < _MOST_JITTER:
         note_inputs(memory, predictor.slots[0])  # The first slots hold the state and the input.
         assess(memory, limits, reference[0], sample_time)
         note_calm(memory, acted)

@@ -12,7 +12,7 @@ from koopman_core.compiled import compiled
 from koopman_mpc.estimation.evidence import Finding, Memory, Records, Thresholds
 
 _DEVIATION_PER_SCATTER = 1.25  # of a normal distribution: standard over mean absolute deviation
-_MOTION_ERROR = 0.5  # of a predicted change: room for a wrong gain, and for jitter in the timing
+_MOTION_ERROR = 0.5  # of a predicted change: room for a wrong gain, or an unknown latency
 _SETTLING = 0.7  # per sample: the state is a guess at first, so the gate starts wide and shrinks
 _OFFSET_ERROR = 0.1  # of an offset: how much it may vary and still be steady
 _CLEAR_WIN = 2.0  # how many times better a push must fit than a fault of the sensor
@@ -20,11 +20,12 @@ _PLACEHOLDER_SAMPLES = 3  # more than the two that one bad message of a driver c
 
 
 @compiled(error_model="numpy")
-def judge(memory: Memory, limits: Thresholds, from_literal: Array) -> bool:
+def judge(memory: Memory, limits: Thresholds, from_literal: Array, jitter: float) -> bool:
     """Set each signal's `residual`, `offset` and `finding`; return whether all are believed.
 
     Args:
         from_literal: The model's prediction from the readings as they came.
+        jitter: By how many sample times the reading is early or late.
     """
     signals, held = memory.signals, memory.counts[1]
     surprised = impossible = False
@@ -33,7 +34,7 @@ def judge(memory: Memory, limits: Thresholds, from_literal: Array) -> bool:
         s = signals[i]
         miss, residual = s.reading - s.expected, s.reading - from_literal[i]
         gate = limits.glitch * _deviation(s, memory.counts[0])
-        gate += _MOTION_ERROR * abs(s.expected - memory.believed[i])
+        gate += (_MOTION_ERROR + 2 * jitter) * abs(s.expected - memory.believed[i])
         # Either may also have ended: the fault of the sensor, or the force of the push.
         scale = gate + _OFFSET_ERROR * abs(s.offset)
         sensor_misfit = max(sensor_misfit, min(abs(miss), abs(miss - s.offset)) / scale)

@@ -24,6 +24,8 @@ from koopman_mpc.supervision.supervisor import Supervisor
 from koopman_mpc.supervision.trajectory import Trajectory
 
 _POLL = 0.05  # Seconds between looks at whether a lockstep run can begin.
+_LISTENING = 0.5  # Seconds in which a second publisher of the same measurement shows itself.
+_UNHEARD = 10.0  # Seconds that a robot which reports may take to listen, as its controllers load.
 
 
 class ControlLoop:
@@ -48,6 +50,8 @@ class ControlLoop:
         self._unanswered: deque[Measurement] = deque(maxlen=1)
         self._stamp = self._late = 0
         self._expiry = 0.0
+        self._first_measured = self._unheard_since = math.inf
+        self._checksum, self._obstacle = 0, ""
         self._crash: Exception | None = None
         self._crashed = node.create_guard_condition(self._raise_crash)
         self._thread = threading.Thread(target=self._run, name="control", daemon=True)
@@ -71,7 +75,7 @@ class ControlLoop:
                 )
             elif trajectory is not None:
                 self._supervisor.follow(trajectory, controller)
-                self._has_reference = True
+                self._has_reference, self._checksum, self._obstacle = True, trajectory.checksum, ""
             elif controller is not None:
                 self._check_inputs(setup)
                 self._supervisor.replace(controller)
@@ -106,17 +110,33 @@ class ControlLoop:
         """The time in nanoseconds by the clock that trajectories go by."""
         return self._stamp if self._settings.lockstep else self._clock.now().nanoseconds
 
-    def diagnose(self, rejection: str) -> None:
-        """Publish what has happened since the last call, and why a reference was rejected."""
+    def cancel(self) -> bool:
+        """Drop the trajectory and stop where the robot is. Returns whether there was one."""
         with self._lock:
-            rivalry = self._commands.rivalry()
-            idle = self._why_idle()
-            self._reporter.diagnose(self._reporter.health.report(idle, rejection, bool(rivalry)))
+            return self._supervisor is not None and self._supervisor.cancel()
+
+    def resume(self) -> bool:
+        """Take up control again after a fault. Returns whether there was one."""
+        with self._lock:
+            return self._supervisor is not None and self._supervisor.resume()
+
+    def reject(self, reason: str, checksum: int = 0) -> None:
+        """Say why a trajectory was not accepted. An empty reason takes that back."""
+        with self._lock:
+            self._reporter.reject(checksum, reason)
+
+    def diagnose(self) -> None:
+        """Publish what has happened since the last call."""
+        with self._lock:
+            rivalry, doubled = self._commands.rivalry(), self._inbox.doubled()
+            idle, reporter = self._why_idle(), self._reporter
             if self._active and self._supervisor:
-                if not self._supervisor.engaged:
-                    self._reporter.warn(idle)
-                elif rivalry:
-                    self._reporter.warn(rivalry)
+                self._tell_of_obstacle(self._supervisor)
+                for warning in (rivalry, doubled) if self._supervisor.engaged else (idle,):
+                    if warning:
+                        reporter.warn(warning)
+            report = reporter.health.report(idle, reporter.rejection, bool(rivalry), doubled)
+            reporter.diagnose(report)
 
     def close(self) -> None:
         """End the thread, and see the last command delivered. The loop must be inactive."""
@@ -168,13 +188,39 @@ class ControlLoop:
             return
         if self._settings.lockstep:
             self._turn_in_lockstep(supervisor, measurements)
-        elif self._active and (supervisor.engaged or self._has_audience()):
-            if measurements:
+        elif self._active and (supervisor.engaged or self._may_begin()):
+            # Only `diagnose` looks for a robot that has stopped listening, as that takes a while.
+            unheard = self._unheard_since < math.inf and self._commands.why_unheard()
+            if measurements and not unheard:
                 self._answer(supervisor, measurements[-1])
             if supervisor.engaged and time.monotonic() >= self._expiry:
                 self._expiry = time.monotonic() + supervisor.controller.model.sample_time
-                self._send(supervisor.stop("the measurements are stale"))
-                self._reporter.warn(f"no fresh measurement: {self._inbox.lack()}")
+                self._send(supervisor.stop(unheard or self._why_stale(supervisor)))
+
+    def _why_stale(self, supervisor: Supervisor) -> str:
+        self._reporter.warn(f"no fresh measurement: {self._inbox.lack()}")
+        if doubled := self._inbox.doubled():  # The other publisher is about to take over.
+            supervisor.latch(f"the measurements went stale while {doubled}")
+        return supervisor.fault or "the measurements are stale"
+
+    def _may_begin(self) -> bool:
+        """Of two publishers that were both there first, either may be the false one."""
+        if self._inbox.latest is None:
+            self._first_measured = math.inf
+            return False
+        self._first_measured = min(self._first_measured, now := time.monotonic())
+        is_early = self._inbox.is_shared() and now < self._first_measured + _LISTENING
+        return not is_early and not self._inbox.doubled() and self._has_audience()
+
+    def _tell_of_obstacle(self, supervisor: Supervisor) -> None:
+        """The sender of the latest trajectory must not wait for ever for its end."""
+        unheard = self._commands.why_unheard() if self._inbox.latest else ""
+        self._unheard_since = min(self._unheard_since, time.monotonic()) if unheard else math.inf
+        is_overdue = time.monotonic() > self._unheard_since + _UNHEARD
+        obstacle = supervisor.fault or (unheard if is_overdue else "")
+        if obstacle != self._obstacle and self._checksum:
+            self._reporter.reject(self._checksum, obstacle)
+        self._obstacle = obstacle
 
     def _answer(self, supervisor: Supervisor, newest: Measurement) -> None:
         taken, now = time.monotonic(), self._clock.now().nanoseconds
@@ -244,8 +290,8 @@ class ControlLoop:
             return f"waiting for the robot to take commands: {unheard}"
         if self._awaited and not self._settings.lockstep:
             return f"waiting for {', '.join(self._awaited)} to subscribe"
-        if self._supervisor and self._supervisor.objection:
-            return f"not starting: {self._supervisor.objection}"
+        if objection := self._inbox.doubled() or (self._supervisor and self._supervisor.objection):
+            return f"not starting: {objection}"
         if not self._unanswered:
             return f"waiting for a fresh measurement: {self._inbox.lack()}"
         return (

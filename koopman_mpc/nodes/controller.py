@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from koopman_core.errors import KoopmanError, ModelError
@@ -52,7 +53,7 @@ class ControllerNode(LifecycleNode):
         goals = declare(self, GoalSettings)
         on_change(self, [ModelSettings, Problem], self._change)
         self._early_reference: JointTrajectory | None = None
-        self._rejection = ""
+        self._cancellations = 0
         self._quiet = 10.0 if goals.reference_from else 0.0  # A target may change at any rate.
         self._loop = ControlLoop(self, self._settings)
         on_stop(lambda: self._loop.deactivate(_SHUTDOWN))
@@ -61,7 +62,9 @@ class ControllerNode(LifecycleNode):
         ReferenceSubscription(self, self._follow, slow)
         Goals(self, goals, self._loop, self._reject)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1.0, lambda: self._loop.diagnose(self._rejection), clock=steady)
+        self.create_timer(1.0, self._loop.diagnose, clock=steady)
+        self.create_service(Trigger, "~/cancel", self._cancel)
+        self.create_service(Trigger, "~/resume", self._resume)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         with self._changing:
@@ -139,7 +142,7 @@ class ControllerNode(LifecycleNode):
             if self._loop.setup is not None:
                 self._loop.load(self._loop.setup.changed(values))
             self._choice, self._problem = replace(self._choice, **chosen), problem
-        self._rejection = ""  # The same reference may do now.
+        self._loop.reject("")  # The same reference may do now.
         self.get_logger().info(f"changed {', '.join(values)}")
 
     def _follow(self, message: JointTrajectory) -> None:
@@ -150,7 +153,7 @@ class ControllerNode(LifecycleNode):
                 self._judge(message, self._loop.setup)
 
     def _judge(self, message: JointTrajectory, setup: Setup) -> None:
-        checksum = 0
+        checksum, cancellations = 0, self._cancellations
         try:
             trajectory = to_trajectory(message)
             checksum = trajectory.checksum
@@ -160,14 +163,31 @@ class ControllerNode(LifecycleNode):
         except KoopmanError as error:
             self._reject(str(error), checksum)
             return
-        self._rejection = ""
+        self._loop.reject("")
+        if self._cancellations != cancellations:  # One came while a controller was being built.
+            self._loop.cancel()
         self.get_logger().info(
             f"accepted a reference of {reference.duration:g} s for {', '.join(reference.names)}",
             throttle_duration_sec=self._quiet,
         )
 
+    def _cancel(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._cancellations += 1
+        early, self._early_reference = self._early_reference, None
+        dropped = self._loop.cancel() or early is not None
+        response.success = True
+        response.message = "dropped the reference" if dropped else "there was no reference"
+        self.get_logger().info(f"cancel: {response.message}")
+        return response
+
+    def _resume(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._loop.resume()
+        response.message = "holding its place" if response.success else "there was no fault"
+        self.get_logger().info(f"resume: {response.message}")
+        return response
+
     def _reject(self, reason: str, checksum: int = 0) -> None:
-        self._rejection = f"{checksum}: {reason}"
+        self._loop.reject(reason, checksum)
         self.get_logger().error(f"rejected a reference: {reason}")
 
 

@@ -41,14 +41,19 @@ class Progress:
         at_end = ours and status.reference_time >= self._trajectory.reference.duration - _ROUNDING
         if ours and status.reference_began:
             self._start_afresh()
-        elif at_end and self._first is None:
+        elif at_end and not self.has_begun:
             return  # The controller still holds the end of an earlier run of this trajectory.
-        self._safe += self._first is not None and status.state == State.SAFE
+        self._safe += self.has_begun and status.state == State.SAFE
         if ours:
             self._record(status)
             self.finished = at_end
-        elif self._first is not None and len(status.reference):
+        elif self.has_begun and len(status.reference):
             self.abandoned = True
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether the controller has taken a step along the trajectory."""
+        return self._first is not None
 
     @property
     def was_in_control(self) -> bool:

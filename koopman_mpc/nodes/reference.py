@@ -2,7 +2,7 @@
 
 from typing import NoReturn
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import KeyValue
 from koopman_control.msg import ControllerStatus
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
@@ -14,7 +14,6 @@ from koopman_core.nodes.topics import LATCHED
 from koopman_mpc.nodes.progress import Progress
 from koopman_mpc.nodes.references import TOPIC, to_message, to_trajectory
 from koopman_mpc.reference import Reference, ReferenceSettings, load_reference
-from koopman_mpc.supervision.health import REJECTED
 
 
 class ReferenceNode(Node):
@@ -30,9 +29,8 @@ class ReferenceNode(Node):
         self._trajectory = to_trajectory(message)
         self._progress: Progress | None = Progress(self._trajectory)
         # First, so that a controller which has the trajectory also knows who awaits its status.
-        status = self.create_subscription(ControllerStatus, "controller/status", self._watch, 1000)
-        self._controller = status.topic_name.removesuffix("/status")
-        self.create_subscription(DiagnosticArray, "/diagnostics", self._look_for_rejection, 10)
+        self.create_subscription(ControllerStatus, "controller/status", self._watch, 1000)
+        self.create_subscription(KeyValue, "controller/rejection", self._heed, LATCHED)
         self.create_publisher(JointTrajectory, TOPIC, LATCHED).publish(message)
         self.get_logger().info(
             f"published {self._settings.reference}: {self._trajectory.reference.duration:g} s "
@@ -64,15 +62,20 @@ class ReferenceNode(Node):
             if self._settings.log:
                 progress.write(self._settings.log)
 
-    def _look_for_rejection(self, diagnostics: DiagnosticArray) -> None:
-        for status in diagnostics.status:
-            values = {pair.key: pair.value for pair in status.values}
-            checksum, _, reason = values.get(REJECTED, "").partition(": ")
-            if status.name == self._controller and checksum == str(self._trajectory.checksum):
-                rejection = f"the controller rejected {self._settings.reference}: {reason}"
-                if self._settings.exit_when_done:
-                    raise DataError(rejection)
-                self.get_logger().error(rejection, once=True)
+    def _heed(self, rejection: KeyValue) -> None:
+        """The key is a trajectory's checksum, and the value why it is not followed."""
+        is_ours = rejection.key == str(self._trajectory.checksum)
+        if not (is_ours and rejection.value and self._progress):
+            return
+        complaint = f"the controller rejected {self._settings.reference}: {rejection.value}"
+        if self._progress.has_begun:
+            self._conclude(f"failed, as {rejection.value}")
+            if self._settings.exit_when_done:
+                raise SystemExit(1)
+        elif self._settings.exit_when_done:
+            raise DataError(complaint)
+        else:
+            self.get_logger().error(complaint)
 
 
 def _from_zero(reference: Reference) -> Reference:

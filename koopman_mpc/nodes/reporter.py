@@ -6,7 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from koopman_control.msg import ControllerStatus
 from rclpy.node import Node
 
-from koopman_core.nodes.topics import to_stamp
+from koopman_core.nodes.topics import LATCHED, to_stamp
 from koopman_mpc.supervision.decision import Decision, State
 from koopman_mpc.supervision.health import Health, Report
 
@@ -16,11 +16,16 @@ _NO_DIGITS = str.maketrans("", "", "0123456789.e+-")
 
 
 class Reporter:
-    """Not thread-safe: the control loop calls it under its lock."""
+    """Not thread-safe: the control loop calls it under its lock.
+
+    Attributes:
+        rejection: The checksum of a trajectory that is not followed and why, or empty.
+    """
 
     def __init__(self, node: Node) -> None:
         self.status = node.create_publisher(ControllerStatus, "~/status", 1000)
-        self.health = Health()
+        self.health, self.rejection = Health(), ""
+        self._rejections = node.create_publisher(KeyValue, "~/rejection", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._node, self._log = node, node.get_logger()
         self._sequence = 0
@@ -42,6 +47,11 @@ class Reporter:
         self._log_change(decision)
         if status.out_of_range:
             self.warn(f"outside the training range: {', '.join(status.out_of_range)}")
+
+    def reject(self, checksum: int, reason: str) -> None:
+        """Tell a trajectory's sender why it is not followed. An empty reason takes that back."""
+        self.rejection = reason and f"{checksum}: {reason}"
+        self._rejections.publish(KeyValue(key=str(checksum), value=reason))
 
     def diagnose(self, report: Report) -> None:
         """Publish a report of `health`."""
@@ -66,10 +76,13 @@ class Reporter:
             self._log.warning(text)
 
     def _log_change(self, decision: Decision) -> None:
-        if (decision.state, decision.reason) == self._situation:
+        is_safe = decision.state is State.SAFE
+        if decision.reason and not is_safe:
+            self.warn(decision.reason)
+        if (situation := (decision.state, decision.reason * is_safe)) == self._situation:
             return
-        self._situation = decision.state, decision.reason
-        if decision.state is State.SAFE:
+        self._situation = situation
+        if is_safe:
             self._log.warning(
                 f"sent the safe command {decision.command.tolist()}: {decision.reason}"
             )
@@ -99,8 +112,8 @@ def _to_status(decision: Decision) -> ControllerStatus:
     if goal := decision.goal:
         status.reference, status.reference_id = goal.point.tolist(), goal.checksum
         status.reference_time, status.reference_began = goal.time, goal.began
-    if step := decision.step:
-        status.solver, status.violation = step.status.name.lower(), step.violation
+    if (step := decision.step) and decision.solver is not None:
+        status.solver, status.violation = decision.solver.name.lower(), step.violation
         status.prediction = step.prediction[:, decision.tracked_columns].ravel().tolist()
         status.out_of_range = step.out_of_range
     return status

@@ -8,7 +8,7 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_id.data.angles import wrap
-from koopman_mpc.controller import Controller, Step
+from koopman_mpc.controller import Controller, Status, Step
 
 
 class State(IntEnum):
@@ -41,6 +41,13 @@ class Decision(NamedTuple):
     step: Step | None = None
     reset: bool = False
     last_command: Array | None = None
+
+    @property
+    def solver(self) -> Status | None:
+        """How the step went, if there was one. A plan from a predicted reading is a plan."""
+        if self.step is None:
+            return None
+        return Status.OK if self.step.status is Status.IMPLAUSIBLE else self.step.status
 
     @property
     def tracked_columns(self) -> list[int]:

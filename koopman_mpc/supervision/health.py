@@ -7,8 +7,6 @@ from typing import NamedTuple
 from koopman_mpc.controller import Status
 from koopman_mpc.supervision.decision import Decision, State
 
-REJECTED = "rejected reference"
-
 
 class Level(IntEnum):
     """Numbered as in DiagnosticStatus."""
@@ -39,27 +37,33 @@ class Health:
         self._fault, self._error, self._longest, self._violation = "", math.nan, 0.0, 0.0
         self._missed_before = self._missed
         self._outside: set[str] = set()
+        self._doubt = ""
 
     def record(self, decision: Decision, error: float, seconds: float, missed: int) -> None:
         """Take in one command, its tracking error and step time, and the missed deadlines."""
         self._state = decision.state
         if decision.state is State.SAFE:
             self._fault = decision.reason
+        else:
+            self._doubt = decision.reason or self._doubt
         self._missed_before = min(self._missed_before, missed)  # A new model counts from zero.
         self._missed = missed
-        if step := decision.step:
+        if (step := decision.step) and decision.solver is not None:
             self._error, self._longest = error, max(self._longest, seconds)
-            self._solver = max(self._solver or Status.OK, step.status)
+            self._solver = max(self._solver or Status.OK, decision.solver)
             self._violation = max(self._violation, step.violation)
             self._outside.update(step.out_of_range)
 
-    def report(self, idle: str, rejection: str = "", contested: bool = False) -> Report:
+    def report(
+        self, idle: str, rejection: str = "", contested: bool = False, doubled: str = ""
+    ) -> Report:
         """What happened since the last report.
 
         Args:
             idle: The message if nothing was commanded.
             rejection: The checksum of the latest reference and what is wrong with it, if anything.
             contested: Whether the command topic has another publisher.
+            doubled: What is wrong if two publishers send one measurement.
         """
         signs = {
             "missed a deadline": self._missed > self._missed_before,
@@ -67,10 +71,13 @@ class Health:
             "outside the training range": self._outside,
             "beyond an output bound": self._violation > 0,
             "another node also publishes commands": contested,
+            self._doubt: self._doubt,
+            doubled: doubled,
         }
         concerns = [concern for concern, sign in signs.items() if sign]
         if self._fault:
             level, message = Level.ERROR, f"sent the safe command: {self._fault}"
+            message += f"; {doubled}" if doubled not in message else ""
         elif self._state is None:
             level, message = Level.WARN, idle
         else:
@@ -83,7 +90,7 @@ class Health:
             "solver": "idle" if self._solver is None else self._solver.name.lower(),
             "outside the training range": ", ".join(sorted(self._outside)) or "none",
             "output bound violation": f"{self._violation:.6g}",
-            REJECTED: rejection or "none",
+            "rejected reference": rejection or "none",
         }
         self._start_afresh()
         return Report(level, message, values)

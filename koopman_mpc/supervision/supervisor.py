@@ -16,6 +16,7 @@ from koopman_mpc.supervision.pacing import Pacer
 from koopman_mpc.supervision.trajectory import Trajectory
 
 SLACK = 0.05  # of an input's range: how far beyond its bounds a set point may start
+_TROUBLES = {Status.FAILED: "solves keep failing", Status.LATE: "solves keep being late"}
 
 
 class Supervisor:
@@ -33,6 +34,7 @@ class Supervisor:
         engaged: Whether it has commanded the robot and not released it since.
         skipped: Periods so far for which no measurement was acted on.
         objection: Why it would not take over the robot at the last measurement, if so.
+        fault: Why it sends the safe command until `resume` or `release` is called, if so.
     """
 
     def __init__(
@@ -42,12 +44,12 @@ class Supervisor:
         warn: Callable[[str], object] = lambda _: None,
         start_from: Sequence[str] = (),
     ) -> None:
-        self.engaged, self.skipped, self.objection = False, 0, ""
+        self.engaged, self.skipped, self.objection, self.fault = False, 0, "", ""
         self._stale_after, self._warn, self._start_from = stale_after, warn, start_from
         self._trajectory: Trajectory | None = None
-        self._begun = False
+        self._begun: Trajectory | None = None  # That one, timed and with its lead-in.
         self._stamp: int | None = None
-        self._failures = 0
+        self._acted_at = self._failures = 0
         self._reset_due = self._lost_sight = True
         self._command: Array | None = None
         self._place: Array | None = None
@@ -90,6 +92,8 @@ class Supervisor:
     def act(self, measurement: Measurement) -> Decision | None:
         """Answer a measurement, whatever its stamp."""
         stamp, values = measurement
+        if self.fault:
+            return self.stop(self.fault)
         if not all(map(math.isfinite, values.tolist())):
             return self._refuse(measurement)
         if self._start_from and self._lost_sight:
@@ -101,17 +105,17 @@ class Supervisor:
         if reset:
             self.controller.reset(last)
         goal, window = self._aim(stamp, values)
-        step = self.controller.step(values, window)
+        elapsed, self._acted_at = (stamp - self._acted_at) / 1e9, stamp
+        step = self.controller.step(values, window, elapsed=elapsed)
+        if step.status is Status.RESTARTED:
+            return self._start_over(measurement)
         self.engaged, self._reset_due, self._command = True, False, step.command
-        self._failures = 0 if step.status is Status.OK else self._failures + 1
-        state, reason = State.TRACKING if goal.checksum else State.HOLDING, ""
-        command = step.command
-        if self._failures > COASTING_STEPS:
-            trouble = "being late" if step.status is Status.LATE else "failing"
-            state, reason, command = State.SAFE, f"solves keep {trouble}", self._go_safe()
-        return Decision(
-            command, state, stamp, self.controller, reason, values, goal, step, reset, last
+        state = State.TRACKING if goal.checksum else State.HOLDING
+        decision = Decision(
+            step.command, state, stamp, self.controller, "", values, goal, step, reset, last
         )
+        self._failures = self._failures + 1 if step.status in _TROUBLES else 0
+        return decision if step.status is Status.OK else self._amend(decision, step.status)
 
     def stop(self, reason: str) -> Decision | None:
         """The safe command. The next good measurement resumes control, with no history."""
@@ -120,20 +124,37 @@ class Supervisor:
             return None
         return Decision(self._go_safe(), State.SAFE, self._stamp or 0, self.controller, reason)
 
+    def latch(self, reason: str) -> None:
+        """Drop the trajectory, and answer all with the safe command until `resume` is called."""
+        self.fault = self.fault or f"{reason}; once that is mended, call the service ~/resume"
+        self.cancel()
+
+    def resume(self) -> bool:
+        """Clear a fault, to hold the robot where it then is. Returns whether there was one."""
+        fault, self.fault = self.fault, ""
+        return bool(fault)
+
+    def cancel(self) -> bool:
+        """Drop the trajectory, to stop where the robot then is. Returns whether there was one."""
+        trajectory, self._trajectory, self._begun = self._trajectory, None, None
+        return trajectory is not None
+
     def release(self, reason: str) -> Decision | None:
         """The safe command, after which the robot may be anyone's and a begun trajectory ends."""
         decision = self.stop(reason)
         if self._begun:
-            self._trajectory, self._begun = None, False
-        self.engaged, self._stamp, self._failures = False, None, 0
+            self.cancel()
+        self.engaged, self.fault, self._stamp, self._failures = False, "", None, 0
         self._pacer.restart()
         self._forget(None)
         return decision
 
     def follow(self, trajectory: Trajectory, controller: Controller | None = None) -> None:
         """Begin an accepted trajectory at the next step, with a new controller if it needs one."""
+        if self.fault:
+            raise DataError(f"the controller has stopped, as {self.fault}")
         self._trajectory = trajectory.tracking((controller or self.controller).tracked)
-        self._begun = False
+        self._begun = None
         if controller is not None:
             self.replace(controller)
 
@@ -152,6 +173,7 @@ class Supervisor:
         if self._trajectory is not None:
             try:
                 self._trajectory = self._trajectory.tracking(controller.tracked)
+                self._begun = self._begun and self._begun.tracking(controller.tracked)
             except DataError as error:
                 self._drop_trajectory(str(error))
 
@@ -169,13 +191,35 @@ class Supervisor:
             if self._place is None:
                 self._place = np.where(self._is_speed, 0.0, values[self._tracked])
             return Goal(self._place), self._place
-        began, self._begun, self._place = not self._begun, True, None
-        if began:
+        began, self._place = self._begun is None, None
+        if self._begun is None:
             angles = self.controller.model.embedding.angles
-            self._trajectory = self._trajectory.begun(stamp, values[self._tracked], angles)
-        time = self._trajectory.time_at(stamp)
-        rows = self._trajectory.reference.sample(time + self._offsets)
-        return Goal(rows[0], self._trajectory.checksum, time, began), rows[1:]
+            self._begun = self._trajectory.begun(stamp, values[self._tracked], angles)
+        time = self._begun.time_at(stamp)
+        rows = self._begun.reference.sample(time + self._offsets)
+        return Goal(rows[0], self._begun.checksum, time, began), rows[1:]
+
+    def _amend(self, decision: Decision, status: Status) -> Decision:
+        """Add the reason to a step that was not OK, and the safe command if that is due."""
+        reason = self.controller.reason
+        if status is Status.IMPLAUSIBLE:
+            return decision._replace(reason=reason)
+        if status is Status.STALLED:  # The controller goes on watching for the robot to move.
+            return decision._replace(state=State.SAFE, reason=reason)
+        if status is Status.FAULT:
+            self.latch(reason)
+        elif self._failures <= COASTING_STEPS:
+            return decision
+        reason, self._lost_sight = self.fault or _TROUBLES[status], bool(self.fault)
+        return decision._replace(command=self._go_safe(), state=State.SAFE, reason=reason)
+
+    def _start_over(self, measurement: Measurement) -> Decision | None:
+        """The place, the set points and the lead-in were all taken from false readings."""
+        self._warn("the measurements until now were placeholders; starting from the true ones")
+        holds = self.controller.problem.safe_mode == "hold"
+        self._forget(None if holds else self._command)
+        self._lost_sight, self._begun = True, None
+        return self.act(measurement)
 
     def _jump_from(self, start: Array, controller: Controller) -> str:
         """What is wrong if no set point within the bounds is near where the robot stands."""
@@ -201,7 +245,7 @@ class Supervisor:
             self._warn("ignoring a measurement whose stamp is no newer than the one before")
             return None
         reason = f"the clock jumped back by {seconds_back:.3f} s"
-        if self._trajectory is not None and self._trajectory.start is not None:
+        if self._begun or (self._trajectory and self._trajectory.start is not None):
             self._drop_trajectory(reason)
         self._stamp = stamp
         self._pacer.restart()
@@ -210,7 +254,7 @@ class Supervisor:
 
     def _drop_trajectory(self, reason: str) -> None:
         self._warn(f"dropped the reference, as {reason}")
-        self._trajectory, self._begun = None, False
+        self.cancel()
 
     def _go_safe(self) -> Array:
         command = self.controller.safe_command()

@@ -31,7 +31,9 @@ class Trajectory:
     ) -> "Trajectory":
         """From a message's stamp, names, and points' times (nanoseconds) and positions."""
         if not names or not times:
-            raise DataError(f"it has no {'points' if names else 'joint_names'}")
+            lacking = "points" if names else "joint_names"
+            cure = "" if times else "; to stop the robot, call the controller's service ~/cancel"
+            raise DataError(f"it has no {lacking}{cure}")
         if len(set(names)) < len(names):
             raise DataError(f"a name comes twice in {', '.join(names)}")
         for number, row in enumerate(rows, 1):

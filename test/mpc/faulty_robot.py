@@ -63,7 +63,6 @@ class Build:
         most, rate = self.limits
         defaults = {
             "tracked": POSITIONS,
-            "monitor": True,
             "input_min": -most,
             "input_max": most,
             "input_rate": rate,

@@ -54,7 +54,7 @@ def test_it_says_what_it_waits_for_and_then_how_it_fares(graph, tmp_path):
     model = tmp_path / "given.yaml"
     joint_model().save(model)
     bound = {"bounded_outputs": ["shoulder"], "output_max": [1.0]}
-    parameters = PATIENT | bound | {"model": "", "use_stamps": False}
+    parameters = PATIENT | bound | {"model": "", "use_stamps": False, "monitor": False}
     rig = Rig(graph, tmp_path, parameters | {"input_mx": 1}, parameter_files=(model,))
     diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
     rig.edit = lambda message: setattr(message, "name", ["knee", "shoulder"])

@@ -12,7 +12,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from koopman_app.replay.comparison import Changes
-from koopman_app.replay.shadow import Replayer
+from koopman_app.replay.replayer import Replayer
 from koopman_core.nodes.topics import to_stamp
 from koopman_core.signals.fields import nanoseconds
 from koopman_mpc.nodes.references import to_trajectory

@@ -1,7 +1,6 @@
-"""A controller that rides along on a recorded run, going by its ControllerStatus messages."""
+"""A controller fed with a recorded run's ControllerStatus messages. Its commands go nowhere."""
 
 import json
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,33 +9,13 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
+from koopman_core.signals.fields import stamp
 from koopman_core.signals.names import as_outputs, short_name
 from koopman_id.data.episodes import indices_of
 from koopman_mpc.controller import Controller, Status, Step
 from koopman_mpc.reference import Reference
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.trajectory import Trajectory
-
-
-class Passenger(Controller):
-    """A controller whose commands go nowhere. Its problem should have no deadline."""
-
-    def step_late(self, measurement: Array, reference: Array) -> Step:
-        """A step that misses its deadline, however fast this machine is."""
-        problem = self.problem
-        self.problem = replace(problem, deadline=math.ulp(0.0))
-        try:
-            return self.step(measurement, reference)
-        finally:
-            self.problem = problem
-
-    def overrule(self, command: Array) -> None:
-        """The robot received this in place of the last command.
-
-        An observer that believed its own commands would take the difference for a disturbance,
-        and wind up against a robot that never answers.
-        """
-        self._sent[-1] = command
 
 
 class Replayer:
@@ -52,15 +31,17 @@ class Replayer:
     Attributes:
         gaps: How often it had to start afresh because the statuses before one were missing.
         failures: Steps for which its own solver found no plan.
+        fault: Why its own monitor first stopped it where the recorded one went on, if so.
     """
 
     def __init__(
         self,
-        build: Callable[[dict[str, Any]], Passenger],
+        build: Callable[[dict[str, Any]], Controller],
         trajectories: Mapping[int, Trajectory],
         settings: str,
     ) -> None:
         self.gaps = self.failures = 0
+        self.fault = ""
         self.controller = build(json.loads(settings))
         self._build, self._trajectories, self._settings = build, trajectories, settings
         self._previous: Any = None
@@ -72,9 +53,10 @@ class Replayer:
         controller, recorded = self.controller, np.array(status.command)
         step = self._step(status) if status.solver else None
         # Where the recorded solver gave up, this one need not.
-        gives_up = step is None or (status.state == State.SAFE and step.status is not Status.OK)
+        was_reset = status.state == State.SAFE and status.solver != "stalled"
+        gives_up = step is None or (was_reset and not len(step.prediction))
         command = controller.safe_command() if step is None or gives_up else step.command.copy()
-        if status.state == State.SAFE:
+        if was_reset:
             controller.reset(recorded)
         else:
             controller.overrule(recorded)
@@ -98,8 +80,11 @@ class Replayer:
         controller = self.controller
         measured = _columns(controller.model.output_names, status.output_names, "recorded output")
         tracked = _columns(controller.tracked, status.tracked, "recorded target")
-        take = controller.step_late if status.solver == "late" else controller.step
-        step = take(np.array(status.measurement)[measured], self._window(status)[..., tracked])
+        outputs, window = np.array(status.measurement)[measured], self._window(status)[..., tracked]
+        elapsed = (stamp(status) - stamp(self._previous or status)) / 1e9
+        step = controller.step(outputs, window, elapsed=elapsed, late=status.solver == "late")
+        if step.status is Status.FAULT and status.solver != "fault":
+            self.fault = self.fault or controller.reason
         self.failures += step.status is Status.FAILED
         return step
 
