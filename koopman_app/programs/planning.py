@@ -44,7 +44,7 @@ def main() -> None:
     """The executable, which answers `request_plan` with a plan or with the user's mistake."""
     from koopman_app.plans.arm_tracking import ArmTracking
     from koopman_app.plans.identification import Identification
-    from koopman_app.plans.replay import Replay
+    from koopman_app.plans.playback import Replay
     from koopman_app.plans.robot import Robot
 
     folder, arguments = Path(sys.argv[1]), pickle.load(sys.stdin.buffer)

@@ -11,8 +11,8 @@ from koopman_app.plans.arguments import parse_arguments
 from koopman_app.plans.arm_tracking import ArmTracking
 from koopman_app.plans.domain import private_domain
 from koopman_app.plans.identification import Identification
+from koopman_app.plans.playback import Replay
 from koopman_app.plans.program import Program
-from koopman_app.plans.replay import Replay
 from koopman_app.plans.robot import Robot
 from koopman_app.plans.robot.config import NODES
 from koopman_app.plans.stage import run_stage

@@ -17,7 +17,7 @@ from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from koopman_app.cli import main
-from koopman_app.plans.replay import Replay
+from koopman_app.plans.playback import Replay
 from koopman_app.plans.stage import run_stage
 from koopman_core.signals.fields import nanoseconds, stamp
 from koopman_id import load_model
