@@ -2,11 +2,11 @@
 
 import ast
 
-from test import ROOT
+from test import PACKAGES, ROOT
 
 FOLDERS = [
     folder
-    for package in ("koopman_core", "koopman_id", "koopman_mpc", "arm_sim", "koopman_app")
+    for package in PACKAGES
     for folder in sorted({file.parent for file in (ROOT / package).rglob("*.py")})
 ]
 

@@ -11,9 +11,8 @@ import zipfile
 import pytest
 
 from koopman_app.cli import main
-from test import ROOT
+from test import PACKAGES, ROOT
 
-PACKAGES = ("koopman_id", "koopman_mpc", "arm_sim", "koopman_app")
 # An entry of None makes an import fail as it does where the module is missing.
 WITHOUT_ROS = """
 import sys

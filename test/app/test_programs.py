@@ -9,9 +9,8 @@ import pytest
 
 from koopman_app.programs.ros_release import too_old
 from koopman_app.programs.start import start
-from test import ROOT
+from test import PACKAGES, ROOT
 
-PACKAGES = ("koopman_core", "koopman_id", "koopman_mpc", "arm_sim", "koopman_app")
 # Runs the code that follows it as Debian's `ros2` would: with no library but PyYAML.
 WITHOUT_LIBRARIES = f"""
 import sys
