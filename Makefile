@@ -21,7 +21,7 @@ endif
 INSTALL := $(RUN) $(PINS) > $(VENV)/pins.txt && \
   python -m pip install --quiet --constraint $(VENV)/pins.txt
 
-.PHONY: demo test lint bench build
+.PHONY: demo test lint docs bench build
 .NOTPARALLEL:
 
 demo: build
@@ -32,6 +32,9 @@ test: build $(VENV)/.dev
 
 lint: $(VENV)/.dev
 	$(RUN) ruff check && ruff format --check && mypy && lint-imports
+
+docs: $(VENV)/.docs
+	@$(RUN) NO_MKDOCS_2_WARNING=1 mkdocs build && echo "Open site/index.html"
 
 bench: build $(VENV)/.bench
 	@$(RUN) python -m benchmarks $(ARGS)
@@ -47,7 +50,7 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	@$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	@echo "Installing the $* tools"
 	@$(INSTALL) --editable ".[$*]"
 	@touch $@
