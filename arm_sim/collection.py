@@ -30,7 +30,9 @@ def collect(
         snapshots: How many transitions to record.
         seed: For the poses, the inputs and the noise.
         progress: Is told each episode's number of snapshots.
-        payload, noise, delay: See `Arm`.
+        payload: As for `Arm`.
+        noise: As for `Arm`.
+        delay: As for `Arm`.
 
     Returns:
         The measurements and the commands.

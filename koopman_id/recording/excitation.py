@@ -15,9 +15,14 @@ class Excitation:
     Levels favour the middle of the range, where a controller spends most of its time.
 
     Args:
-        lower, upper: Bounds on each input.
+        lower: The least value of each input, in its own units; shape (inputs,).
+        upper: The greatest, likewise.
+        seed: The same seed gives the same inputs.
         max_step: The most that an input may change from one sample to the next. With it, the
             first input starts from `restart`'s value, or from the middle of the range.
+
+    Raises:
+        SettingError: The bounds are not finite and ordered, or the shapes disagree.
     """
 
     def __init__(
@@ -42,14 +47,22 @@ class Excitation:
         self.restart()
 
     def restart(self, value: ArrayLike | None = None) -> None:
-        """Begin a new episode, with the inputs now at `value`."""
+        """Begin a new episode.
+
+        Args:
+            value: Where the inputs are now, shape (inputs,); by default the middle of the range.
+        """
         middle = (self._lower + self._upper) / 2
         self._value = middle if value is None else np.clip(value, self._lower, self._upper)
         self._level = middle.copy()
         self._steps_left = np.zeros(len(middle), dtype=int)
 
     def next(self) -> Array:
-        """The input for the coming sample period."""
+        """Advance by one sample.
+
+        Returns:
+            The inputs for the coming sample period, shape (inputs,).
+        """
         due = self._steps_left <= 0
         fractions = self._random.triangular(0, 0.5, 1, len(due))
         self._level[due] = (self._lower + fractions * (self._upper - self._lower))[due]
