@@ -33,5 +33,6 @@
 
 /**/identifier:
   ros__parameters:
+    angles: [yaw]
     auto: true
     budget: 20.0

@@ -92,7 +92,7 @@ def find_routes(
             raise SettingError(f"{topic} takes {listed(sorted(kinds))}; set command_type to one")
         try:
             kind = message_class(_ARRAY if _ARRAY in kinds else kinds.pop())
-            layout = Layout.of([*fields.values()], specimen(kind))
+            layout = Layout.of([*fields.values()], specimen(kind), may_number=name == _TOPIC)
         except SettingError as error:
             raise SettingError(f"on {topic}, {error}") from error
         routes.append(Route(name, kind, tuple(fields), layout))

@@ -48,13 +48,14 @@ class Layout:
     in_order: bool = False
 
     @classmethod
-    def of(cls, selectors: Sequence[str], specimen: Any) -> "Layout":
+    def of(cls, selectors: Sequence[str], specimen: Any, may_number: bool = True) -> "Layout":
         """Find the field that each selector means.
 
         Args:
             selectors: Fields such as `linear.x` and `positions[elbow]`, or mere names. Words in
                 front that the message lacks are passed over, for they may be a topic.
             specimen: A message of the type, with an entry in every array that may be used.
+            may_number: Whether mere names go into a MultiArray in their order.
 
         Raises:
             SettingError: If an input has no field of its own.
@@ -62,7 +63,7 @@ class Layout:
         patterns = [*dict.fromkeys(re.sub(r"\[.*?\]", "[*]", path) for path in paths(specimen))]
         kind, by_joint = type_name(type(specimen)), bool(key_field(specimen))
         found = [_fields(selector, patterns, by_joint) for selector in selectors]
-        if patterns == ["data[*]"] and not (found and all(found)):
+        if may_number and patterns == ["data[*]"] and not (found and all(found)):
             return cls(tuple(f"data[{index}]" for index in range(len(selectors))), in_order=True)
         for selector, fields in zip(selectors or ["the inputs"], found or [[]], strict=True):
             if len(fields) != 1:

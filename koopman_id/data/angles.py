@@ -18,13 +18,17 @@ def wrap(angle: Array) -> Array:
 
 
 def find_angles(data: Dataset) -> tuple[str, ...]:
-    """The outputs that stay within one turn and, but for jumps by a turn, move smoothly."""
+    """The outputs that stay within one turn and, but for jumps by a turn, move smoothly.
+
+    The yaw of an orientation is one even if the robot has not yet turned far enough to show it.
+    """
     steps = np.vstack([np.diff(episode.outputs, axis=0) for episode in data.episodes])
     if len(steps) == 0:
         return ()
     spans = np.ptp(np.vstack([episode.outputs for episode in data.episodes]), axis=0)
     jumps = np.abs(steps).max(axis=0) > 0.75 * TURN
     smooth = np.abs(wrap(steps)).max(axis=0) < 0.25 * TURN
+    jumps |= [name.endswith(("orientation.yaw", "rotation.yaw")) for name in data.output_names]
     wraps = jumps & smooth & (spans < 1.001 * TURN)
     return tuple(name for name, found in zip(data.output_names, wraps, strict=True) if found)
 

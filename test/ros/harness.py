@@ -90,6 +90,11 @@ class Graph:
             self._executor.spin_once(timeout_sec=0.01)
         return result
 
+    def spin(self, seconds):
+        """Run the probe's callbacks for so long."""
+        end = time.monotonic() + seconds
+        self.wait_until(lambda: time.monotonic() > end)
+
     def wait_for_log(self, process, text, count=1):
         """Wait until the process has printed `text` so many times."""
         self.wait_until(

@@ -1,9 +1,10 @@
+import itertools
 import resource
 import signal
 
 from koopman_control.msg import Snapshot
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray
 
 from koopman_core.nodes.topics import to_stamp
 from koopman_id.nodes.recorder import SNAPSHOTS
@@ -59,3 +60,37 @@ def test_a_full_disk_is_reported_and_earlier_data_is_kept(graph, tmp_path):
     table = read_table(tmp_path / "data-2.csv")
     assert len(table["t"]) > 50
     assert table["u.push"].tolist() == (table["y.y.position"] + 0.5).tolist()
+
+
+def test_bare_numbers_on_a_topic_each_are_paired_from_a_backlog(graph):
+    """No message has a stamp, and the command is on two topics."""
+    settings = {"outputs": ["/level", "flow=/pump/flow.data"], "inputs": ["/left", "/right.data"]}
+    recorder = graph.start("koopman_id recorder", {**settings, "file": "", "sample_time": 0.2})
+    snapshots = graph.listen(Snapshot, "snapshots", SNAPSHOTS)
+    topics = ["/pump/flow", "/level", "/left", "/right"]
+    flow, level, left, right = (graph.publisher(Float64, topic) for topic in topics)
+    count = itertools.count()
+
+    def step():
+        k = float(next(count))
+        for publisher, value in [(flow, -1.0), (flow, 2 * k), (level, k), (left, k), (right, -k)]:
+            publisher.publish(Float64(data=value))
+        if k in (2, 8):
+            recorder.send(signal.SIGSTOP if k == 2 else signal.SIGCONT)
+
+    graph.node.create_timer(0.2, step)
+    graph.wait_until(lambda: len(snapshots) >= 8, "snapshots")
+    assert (snapshots[0].output_names, snapshots[0].input_names) == (
+        ["/level", "flow"],
+        ["/left", "/right.data"],
+    )
+    for snapshot in snapshots:
+        k = snapshot.before[0]
+        assert [*snapshot.before, *snapshot.command, *snapshot.after] == [
+            k,
+            2 * k,
+            k,
+            -k,
+            k + 1,
+            2 * k + 2,
+        ]
