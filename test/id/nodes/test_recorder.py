@@ -68,7 +68,8 @@ def test_bare_numbers_on_a_topic_each_are_paired_from_a_backlog(graph):
     recorder = graph.start("koopman_id recorder", {**settings, "file": "", "sample_time": 0.2})
     snapshots = graph.listen(Snapshot, "snapshots", SNAPSHOTS)
     topics = ["/pump/flow", "/level", "/left", "/right"]
-    flow, level, left, right = (graph.publisher(Float64, topic) for topic in topics)
+    flow, level, left, right = ours = [graph.node.create_publisher(Float64, t, 99) for t in topics]
+    graph.connect(lambda: all(each.get_subscription_count() for each in ours), "the recorder")
     count = itertools.count()
 
     def step():
