@@ -51,9 +51,8 @@ class _Reader:
 class MeasurementSubscription:
     """Calls back with each whole measurement of the wanted signals.
 
-    In real time it is best effort, which suits every publisher, and a message without a stamp
-    counts from its arrival. In lockstep it is reliable and passes over repeats, which a plant sends
-    while it waits.
+    In real time it is best effort, which suits every publisher, and a stamp of zero means now. In
+    lockstep it is reliable and passes over repeats, which a plant sends while it waits.
 
     Args:
         settings: If `measurement` is empty, the first of `HOMES` to give a measurement is kept.
@@ -168,6 +167,10 @@ class MeasurementSubscription:
         """Deal with the messages that wait, but for those sent after `until` (nanoseconds)."""
         self._hand_over([a for a in self._waiting() if sending_time(a[2]) <= until])
 
+    def moment_of(self, info: Mapping[str, Any]) -> int:
+        """What stands in for a missing stamp: when the message left, which no stall here moves."""
+        return sending_time(info)
+
     def _subscribe(self, kind: Any, name: str) -> str:
         topic = self._node.resolve_topic_name(name)
 
@@ -215,8 +218,8 @@ class MeasurementSubscription:
         if (given := stamp(message)) or (self._lockstep and hasattr(message, "header")):
             return given
         clock: Any = self._node.get_clock()
-        arrived = 0 if clock.ros_time_is_active else info["received_timestamp"]
-        return int(arrived or clock.now().nanoseconds)
+        moment = 0 if clock.ros_time_is_active else self.moment_of(info)
+        return int(moment or clock.now().nanoseconds)
 
     def _sender(self, arrival: _Arrival) -> Hashable:
         """Kilted names the publisher, and Fast DDS numbers its messages; else go by the layout."""

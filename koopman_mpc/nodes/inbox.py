@@ -5,7 +5,8 @@ parameter change that loads a model.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from rclpy.node import Node
 
@@ -32,6 +33,10 @@ class Inbox(MeasurementSubscription):
         """From now on, measure these signals."""
         self.latest: Measurement | None = None
         super().want(items, max_skew)
+
+    def moment_of(self, info: Mapping[str, Any]) -> int:
+        """When the message arrived, lest a sender's slow clock make it seem stale."""
+        return int(info["received_timestamp"])
 
     def wait(self, seconds: float) -> None:
         """Until a message is there, `wake` is called, or the time is up."""

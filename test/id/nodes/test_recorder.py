@@ -87,11 +87,5 @@ def test_bare_numbers_on_a_topic_each_are_paired_from_a_backlog(graph):
     )
     for snapshot in snapshots:
         k = snapshot.before[0]
-        assert [*snapshot.before, *snapshot.command, *snapshot.after] == [
-            k,
-            2 * k,
-            k,
-            -k,
-            k + 1,
-            2 * k + 2,
-        ]
+        found = [*snapshot.before, *snapshot.command, *snapshot.after]
+        assert found == [k, 2 * k, k, -k, k + 1, 2 * k + 2]
