@@ -1,12 +1,11 @@
 """`koopman fit`."""
 
-import time
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
 from koopman_app.cli.data_options import add_data_options, read_from
 from koopman_app.cli.flags import add_flags, given
-from koopman_app.cli.output import check_outputs, print_json, say
+from koopman_app.cli.output import check_outputs, print_json, say, status_line
 from koopman_core.errors import SettingError
 from koopman_core.phrases import counted
 from koopman_core.settings import declared
@@ -36,10 +35,8 @@ def run(args: Namespace) -> None:
     settings = _settings(args)
     data = read_from(args, "train")
     say(f"{counted(data.snapshots, 'snapshot')} at {data.sample_time:.6g} s", *data.notes)
-    began = time.monotonic()
-    selection = fit_and_judge(
-        data, settings, lambda news: say(f"{time.monotonic() - began:5.1f} s  {news}")
-    )
+    with status_line() as show:
+        selection = fit_and_judge(data, settings, show)
     if selection.ranking:
         _say_ranking(selection)
     model, verdict = selection.model, selection.verdict
@@ -72,7 +69,7 @@ def _settings(args: Namespace) -> FitSettings:
 
 
 def _say_ranking(selection: Selection) -> None:
-    say("", f"held-out error of the best of {len(selection.ranking)} structures")
+    say("", f"the best of {len(selection.ranking)} structures, by held-out error and size")
     for entry in selection.ranking[:RANKING_LINES]:
         score = "diverged" if entry.diverged else f"{entry.score:.2%}"
         say(f"{score:>9}  {entry.description}")

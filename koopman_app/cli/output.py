@@ -1,7 +1,8 @@
 """Results go to standard output, and everything else to standard error."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,27 @@ def say(*lines: str) -> None:
 def progress_bar(description: str, total: float, unit: str) -> "tqdm[Any]":
     """A bar that appears only on a terminal, and only if the work takes a while."""
     return tqdm(desc=description, total=total, unit=unit, disable=None, delay=0.5, leave=False)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Shows each text in place of the last, only on a terminal, and clears the line at the end."""
+    style = "{elapsed} {desc}"
+    with tqdm(
+        bar_format=style,
+        mininterval=0,
+        miniters=1,
+        disable=None,
+        delay=0.5,
+        leave=False,
+        dynamic_ncols=True,
+    ) as line:
+
+        def show(text: str) -> None:
+            line.set_description_str(text, refresh=False)
+            line.update()
+
+        yield show
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from koopman_app.plans.arguments import KINDS
-from koopman_id import Dataset, fit, validate
+from koopman_id import Dataset, auto_fit, fit, validate
 from koopman_mpc import Controller, Problem
 
 _SAMPLES = 300  # Enough to determine a small model; the machine code does not depend on it.
@@ -16,6 +16,7 @@ def main() -> None:
     for k in range(_SAMPLES - 1):
         outputs[k + 1] = 0.9 * np.sin(outputs[k]) + 0.1 * inputs[k]
     data = Dataset.from_arrays(outputs, inputs, 0.1)
+    auto_fit(data, budget=5, jobs=1)
     bounded = Problem(
         input_rate=(5.0,), bounded_outputs=data.output_names, output_max=(0.1,), delay=1
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,16 +11,16 @@ from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_id.data.angles import wrap
 from koopman_id.data.episodes import Dataset, Episode
-from koopman_id.evaluation.validation import has_diverged, prediction_errors
+from koopman_id.evaluation.validation import is_lost, prediction_errors
 from koopman_id.model.embedding import Embedding, Rows, Runs, Span
 from koopman_id.model.realization import Model
 from koopman_id.model.scaling import Spread
 
-FOLDS = 3
+FOLDS = 3  # each fit then sees two thirds; more folds would cost more than they tell
 MOST_SNAPSHOTS = 60_000  # more would only slow the comparison down
-SHORTEST_BLOCK = 4
-HORIZONS = (1, 10, 50, 250)
-STEPS_PER_HORIZON = 2000
+SHORTEST_BLOCK = 4  # rows beyond the history; a shorter piece is hardly a run
+HORIZONS = (1, 10, 50, 250)  # a step, a controller's plan, a manoeuvre, and a long run
+STEPS_PER_HORIZON = 2000  # on each fold; enough to tell two models a few percent apart
 WORST_ERROR = 3.0  # in spreads; beyond it a run is simply wrong, and must not outweigh all others
 
 
@@ -50,20 +50,23 @@ class HoldOut:
         folds: The spans of each fold.
         horizons: The lengths of free run to judge; the last is a whole piece.
         history: Every run starts this far into its piece, so all models predict the same rows.
+        steps: How many it takes to judge a model on one fold.
     """
 
-    def __init__(self, data: Dataset, history: int) -> None:
-        pieces = _cut(data, history + SHORTEST_BLOCK)
+    def __init__(self, data: Dataset, history: int, folds: int = FOLDS) -> None:
+        pieces = _cut(data, history + SHORTEST_BLOCK, folds)
         if len(pieces) < FOLDS:
             raise DataError(f"{data.snapshots} snapshots are too few to hold any out; log more")
         self.data, self.history = data.with_episodes(pieces), history
         spans = Rows(self.data, Embedding(data.output_names, data.input_names)).spans
-        self.folds = [spans[fold::FOLDS] for fold in range(FOLDS)]
+        folds = min(folds, len(pieces))
+        self.folds = [spans[fold::folds] for fold in range(folds)]
         whole = max(map(len, pieces)) - history - 1
         self.horizons = (*(steps for steps in HORIZONS if 1.5 * steps < whole), whole)
         self._runs = [
             [self._plan_runs(fold, steps) for steps in self.horizons] for fold in self.folds
         ]
+        self.steps = int(sum(runs.lengths.sum() for runs in self._runs[0]))
         self._scale = Spread.of(np.vstack([piece.outputs for piece in pieces])).scale
 
     def training_spans(self, fold: int) -> list[Span]:
@@ -72,8 +75,8 @@ class HoldOut:
         )
 
     def training_data(self, fold: int) -> Dataset:
-        pieces = self.data.episodes
-        return self.data.with_episodes([p for i, p in enumerate(pieces) if i % FOLDS != fold])
+        pieces, count = self.data.episodes, len(self.folds)
+        return self.data.with_episodes([p for i, p in enumerate(pieces) if i % count != fold])
 
     def errors(self, model: Model, rows: Rows, fold: int) -> Errors:
         """The model's errors on one fold; `rows` is `data` in the model's embedding."""
@@ -81,7 +84,7 @@ class HoldOut:
             prediction_errors(model, model.free_runs(rows, runs), rows.outputs[runs.predicted_rows])
             for runs in self._runs[fold]
         ]
-        diverged = [has_diverged(model, miss, model.output_range) for miss in misses]
+        diverged = [is_lost(model, miss, model.output_range).any() for miss in misses]
         return Errors(np.array([self._mean(miss) for miss in misses]), np.array(diverged))
 
     def trivial_errors(self, rows: Rows, fold: int) -> Errors:
@@ -109,11 +112,12 @@ class HoldOut:
         return Runs(starts[::stride].copy(), lengths[::stride].copy())
 
 
-def _cut(data: Dataset, shortest: int) -> list[Episode]:
+def _cut(data: Dataset, shortest: int, folds: int) -> list[Episode]:
     """Pieces no longer than a fair share, so that no fold is one episode's alone."""
-    episodes = [episode for episode in data.episodes if len(episode) >= shortest]
+    named = (replace(e, label=e.label or str(number)) for number, e in enumerate(data.episodes))
+    episodes = [episode for episode in named if len(episode) >= shortest]
     rows = sum(map(len, episodes))
-    share = max(min(rows, MOST_SNAPSHOTS) / FOLDS, shortest)
+    share = max(min(rows, MOST_SNAPSHOTS) / folds, shortest)
     pieces = []
     for episode in episodes:
         count = max(min(round(len(episode) / share), len(episode) // shortest), 1)

@@ -124,7 +124,7 @@ class Basis:
         C[:, 1 : n + 1] = np.diag(self.output_scale)
 
         if self.kind == "nonlinear":
-            A[:] = C + self.output_scale[:, None] * coefficients
+            A[:n] = C + self.output_scale[:, None] * coefficients
         else:
             fitted = slice(1, n + 1) if len(coefficients) == n else slice(None)
             A[fitted] = coefficients[:, :size]

@@ -1,9 +1,7 @@
 """Fitting the free run, where least squares fits only the next step."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
@@ -53,11 +51,8 @@ class Refinement:
         if basis.kind == "linear":  # an input is its product with the constant
             self._places[len(basis.names) :] = len(basis.names) * np.arange(1, blocks)
 
-    def run(
-        self, start: Array, horizon: int, seconds: float = math.inf, keep_zeros: bool = False
-    ) -> Array:
+    def run(self, start: Array, horizon: int, keep_zeros: bool = False) -> Array:
         """Improve the coefficients `start` on ever longer runs, up to `horizon` steps."""
-        end = time.monotonic() + seconds
         horizons = self._horizons(horizon)
         if not horizons or self._total == 0:
             return start
@@ -67,10 +62,9 @@ class Refinement:
         size = math.sqrt(self.one_step_loss(start)[0] / len(start))
         whitening = scipy.linalg.lapack.dtrtri(root, lower=True)[0] * factors * size
         movable = start != 0 if keep_zeros else np.ones_like(start, dtype=bool)
-        efforts = [FIRST_ITERATIONS] + [LATER_ITERATIONS] * (len(horizons) - 1)
         for stage, steps in enumerate(horizons):
-            share = (end - time.monotonic()) * efforts[stage] / sum(efforts[stage:])
-            start = _descend(self._loss(steps), start, whitening, movable, efforts[stage], share)
+            iterations = LATER_ITERATIONS if stage else FIRST_ITERATIONS
+            start = _descend(self._loss(steps), start, whitening, movable, iterations)
         return start
 
     def one_step_loss(self, coefficients: Array) -> tuple[float, Array]:
@@ -124,10 +118,7 @@ class Refinement:
         lengths = [stop - first for first, stop in self.spans]
         room = int(np.median(np.repeat(lengths, lengths))) - self.basis.embedding.history - 1
         longest = min(wanted, room, MOST_STEPS, MOST_SLOTS // self.basis.tape.slots)
-        horizons = [min(FIRST_HORIZON, longest)]
-        while horizons[-1] < longest:
-            horizons.append(min(horizons[-1] * HORIZON_GROWTH, longest))
-        return horizons if longest > 0 else []
+        return _stages(longest) if longest > 0 else []
 
     def _run_starts(self, steps: int) -> Indices:
         """Runs that overlap by half, thinned where the data is long."""
@@ -136,16 +127,25 @@ class Refinement:
         return starts[np.linspace(0, len(starts) - 1, count).astype(np.int64)]
 
 
-def _descend(
-    loss: Loss, start: Array, whitening: Array, movable: Array, iterations: int, seconds: float
-) -> Array:
-    """The best coefficients that L-BFGS meets within these iterations and seconds."""
-    end, least, best = time.monotonic() + seconds, math.inf, start
+def refinement_steps(horizon: int, snapshots: int) -> int:
+    """About how many steps a refinement simulates."""
+    evaluations = FIRST_ITERATIONS + LATER_ITERATIONS * (len(_stages(horizon)) - 1)
+    return evaluations * min(MOST_STEPS, 2 * snapshots)
+
+
+def _stages(longest: int) -> list[int]:
+    horizons = [min(FIRST_HORIZON, longest)]
+    while horizons[-1] < longest:
+        horizons.append(min(horizons[-1] * HORIZON_GROWTH, longest))
+    return horizons
+
+
+def _descend(loss: Loss, start: Array, whitening: Array, movable: Array, iterations: int) -> Array:
+    """The best coefficients that L-BFGS meets within these iterations."""
+    least, best = math.inf, start
 
     def whitened(move: Array) -> tuple[float, Array]:
         nonlocal least, best
-        if time.monotonic() > end:
-            raise TimeoutError
         coefficients = start + movable * (move.reshape(start.shape) @ whitening)
         value, gradient = loss(coefficients)
         if value < least:
@@ -153,7 +153,7 @@ def _descend(
         return value, np.nan_to_num((movable * gradient) @ whitening.T).ravel()
 
     options = {"maxfun": iterations, "maxcor": 20}
-    with suppress(TimeoutError), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         scipy.optimize.minimize(
             whitened, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options
         )

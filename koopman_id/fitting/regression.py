@@ -56,6 +56,11 @@ def solve(moments: Moments, ridge: float, sparsity: float = 0.0) -> Array:
     return (coefficients * factors[:, None]).T
 
 
+def fit_targets(regressors: Array, targets: Array, ridge: float) -> Array:
+    """`solve`, for regressors and targets that are all at hand."""
+    return solve(Moments(regressors @ regressors.T, regressors @ targets.T), ridge)
+
+
 def independent(gram: Array, tolerance: float = 1e-10) -> Indices:
     """The functions that are not, on the data, combinations of earlier ones.
 

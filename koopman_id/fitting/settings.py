@@ -40,7 +40,9 @@ class ByHand(Settings):
 class BySearch(Settings):
     """Each is a keyword of `auto_fit`, and has its default."""
 
-    budget: float = parameter(60.0, "Seconds for the search.", range=_FROM_ZERO)
+    budget: float = parameter(
+        60.0, "Work for the search, as seconds on two cores.", range=_FROM_ZERO
+    )
     jobs: int = parameter(-1, "Processes to search with; -1 is one for each core.")
 
 

@@ -1,7 +1,7 @@
 """The model structures that the search tries."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import product, takewhile
 
 import numpy as np
@@ -22,7 +22,6 @@ from koopman_id.model.dictionaries.signals import Signals
 from koopman_id.model.embedding import Embedding
 from koopman_id.model.realization import basis_size
 
-DELAYS = (0, 1, 2, 4, 8, 16)
 DEGREES = (2, 3, 4, 5, 7)
 WELL_EXCITED = 0.06  # the weakest pattern in a window of inputs, relative to their spread
 LARGEST_HANDICAP = 1.5
@@ -50,6 +49,10 @@ class Candidate:
     def basis(self, data: Dataset) -> Basis:
         return Basis(data, self.kind, self.dictionary, self.embedding)
 
+    def without(self, levels: tuple[str, ...]) -> "Candidate":
+        """The same, but blind to the levels of exactly these outputs."""
+        return replace(self, embedding=replace(self.embedding, invariant=levels))
+
     def most_functions(self) -> int:
         """An upper bound on the model's size, found without building it."""
         signals = Signals(self.embedding, with_inputs=self.kind == "nonlinear")
@@ -67,7 +70,7 @@ def handicap(data: Dataset, embedding: Embedding) -> float:
     On a smooth input, a long past predicts well by extrapolating, while the response to a quick
     change stays a guess. No held-out run shows that, but a controller makes such changes at once.
     """
-    width = embedding.input_delays + 1
+    width = 1 + embedding.input_delays + embedding.hidden // len(embedding.input_names)
     windows = [
         sliding_window_view(e.inputs, width, axis=0) for e in data.episodes if len(e) >= width
     ]
@@ -78,13 +81,31 @@ def handicap(data: Dataset, embedding: Embedding) -> float:
     return float(np.clip((WELL_EXCITED**2 / max(weakest, 1e-12)) ** 0.25, 1, LARGEST_HANDICAP))
 
 
-def ladders(kinds: Sequence[str], embeddings: Sequence[Embedding], largest: int) -> list[Ladder]:
-    """The families beyond ARX, the most often useful first, cut off at `largest` functions."""
-    result = []
+def ladders(
+    kinds: Sequence[str],
+    embeddings: Sequence[Embedding],
+    quaternions: Sequence[tuple[str, ...]],
+    affordable: Callable[[Candidate], bool],
+) -> list[Ladder]:
+    """The families beyond ARX, the most often useful first, each as far as it is affordable."""
+    result = [[Candidate("nonlinear", d, embeddings[0])] for d in rigid_body(quaternions)]
     for family, embedding, kind in product(_FAMILIES, embeddings, kinds):
-        rungs = (Candidate(kind, dictionary, embedding) for dictionary in family(kind, embedding))
-        result.append(list(takewhile(lambda rung: rung.most_functions() <= largest, rungs)))
-    return [ladder for ladder in result if ladder]
+        result.append([Candidate(kind, d, embedding) for d in family(kind, embedding)])
+    result = [list(takewhile(affordable, ladder)) for ladder in result if ladder]
+    return [ladder for ladder in result if ladder and ladder[0].kind in kinds]
+
+
+def rigid_body(quaternions: Sequence[tuple[str, ...]]) -> list[Dictionary]:
+    """The exact functions of bodies with these attitudes, whatever the order of their parts.
+
+    A rotation is quadratic in its quaternion and turns the body's forces into the world's. The
+    quaternion's own rate is its product with the angular velocity.
+    """
+    dictionary: Dictionary = Monomials(1)
+    for parts in quaternions:
+        dictionary += Monomials(2, parts) * Monomials(1, "inputs")
+        dictionary += Monomials(1, parts) * Monomials(1, "outputs")
+    return [dictionary] if quaternions else []
 
 
 def _varying_coefficients(kind: str, embedding: Embedding) -> Iterator[Dictionary]:

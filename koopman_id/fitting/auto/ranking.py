@@ -1,28 +1,40 @@
 """Which of many cross-validated trials is the best."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from koopman_id.evaluation.folds import FOLDS, Errors
-from koopman_id.fitting.auto.trials import Trial
+from koopman_id.fitting.auto.blending import Blended
+from koopman_id.fitting.auto.trials import Regressed, Trial
 
-EQUAL_WITHIN, CLEARLY, NEAR = 1.03, 1.2, 1.6  # ratios of two scores
+# Ratios of two scores: within the noise of the folds, beyond it, and still in the same league.
+EQUAL_WITHIN, CLEARLY, NEAR = 1.03, 1.2, 1.6
 EXACT = 1e-5  # errors below this fraction of the spread all count as none
 PREDICTABLE = 0.7  # of the trivial predictor's error
+QUICK_CONTROL = 15e-6  # seconds for a step of the horizon; twenty then fit well in a millisecond
+# The powers of a model's work and of its state's length by which its errors are multiplied.
+# Ten times the work must be paid for by about half the error, twice the state by a tenth.
+WORK_POWER, STATE_POWER = 0.3, 0.12
+INVARIANCE = 0.85  # a model that is the same everywhere holds beyond the log, which no fold shows
+
+AnyTrial = TypeVar("AnyTrial", bound=Trial)
 
 
 @dataclass(frozen=True)
-class Standard:
+class Criterion:
     """The geometric mean of the errors over the horizons at which the plant can be predicted.
 
-    A single step is left out if it can be: extrapolation alone does well there.
+    A single step is left out if it can be: extrapolation alone does well there. The mean is raised
+    for what makes a model control worse than it predicts: much work, and a long past.
 
     Attributes:
         horizons: How many of the hold-out's horizons count.
-        folds: How many folds count; refined trials may not have had time for all.
-        unstable_plant: If so, a run may diverge beyond the horizons that count.
+        folds: How many folds count; costly trials may not have been judged on all.
+        unstable_plant: Whether the plant drifts or runs away without its feedback. If so, a run
+            may diverge beyond the horizons that count.
     """
 
     horizons: int
@@ -30,37 +42,47 @@ class Standard:
     unstable_plant: bool
 
     @classmethod
-    def of(cls, trials: Sequence[Trial], trivial: Sequence[Errors]) -> "Standard":
+    def of(cls, trials: Sequence[Trial], trivial: Sequence[Errors]) -> "Criterion":
         folds = min(len(trial.errors) for trial in trials)
         errors = [Errors.pooled(trial.errors[:folds]) for trial in trials]
         best = np.min([np.where(e.diverged, np.inf, e.means) for e in errors], axis=0)
         predictable = best < PREDICTABLE * Errors.pooled(trivial[:folds]).means
         horizons = int(np.flatnonzero(predictable).max(initial=0)) + 1
-        linear = [e for e, t in zip(errors, trials, strict=True) if t.is_plain_linear]
-        runs_away = min(linear, key=lambda e: e.short).diverged[-1]
+        linear = [
+            Errors.pooled(trial.errors)
+            for trial in trials
+            if isinstance(trial, Regressed) and trial.candidate.is_plain_linear
+        ]
+        drifts = any(trial.outline.embedding.invariant for trial in trials)
+        runs_away = drifts or min(linear, key=lambda e: e.short).diverged[-1]
         return cls(horizons, folds, bool(runs_away and not predictable[-1]))
 
-    def errors(self, trial: Trial) -> Errors:
-        return Errors.pooled(trial.errors[: self.folds])
+    def error(self, trial: Trial) -> float:
+        """The mean error, in units of the outputs' spread."""
+        return self._combine(self._pooled(trial))
 
     def score(self, trial: Trial) -> float:
-        return trial.handicap * self._combine(self.errors(trial))
+        return _burden(trial) * self.error(trial)
 
     def short_score(self, trial: Trial) -> float:
         """The score over the shortest horizon alone."""
         return replace(self, horizons=min(self.horizons, 2)).score(trial)
 
+    def is_exact(self, trial: Trial) -> bool:
+        """Whether nothing can predict better."""
+        return self.error(trial) < EQUAL_WITHIN * EXACT
+
     def refuses(self, trial: Trial) -> bool:
         diverged = Errors.pooled(trial.errors).diverged
         return bool((diverged[: self.horizons] if self.unstable_plant else diverged).any())
 
-    def rank(self, trials: Sequence[Trial]) -> list[Trial]:
+    def rank(self, trials: Sequence[AnyTrial]) -> list[AnyTrial]:
         """The winner, then the rest by score; refused trials come last."""
         ranked = sorted(trials, key=lambda trial: (self.refuses(trial), self.score(trial)))
         winner = self._choose([trial for trial in ranked if not self.refuses(trial)] or ranked)
         return [winner, *(trial for trial in ranked if trial is not winner)]
 
-    def _choose(self, ranked: Sequence[Trial]) -> Trial:
+    def _choose(self, ranked: Sequence[AnyTrial]) -> AnyTrial:
         """The smallest of the best's equals, unless its lead over the blend looks like luck.
 
         The best of hundreds scores better than it is, above all over long runs, of which there are
@@ -69,20 +91,39 @@ class Standard:
         """
         best = self.score(ranked[0])
         equals = [trial for trial in ranked if self.score(trial) <= EQUAL_WITHIN * best]
-        leader = min(equals, key=lambda trial: trial.size)
-        if len(leader.errors) == FOLDS:
-            rivals = [self._fold_scores(trial) for trial in ranked if len(trial.errors) == FOLDS]
+        leader = min(equals, key=lambda trial: trial.outline.size)
+        if (folds := len(leader.errors)) >= FOLDS:
+            rivals = [self._fold_scores(trial) for trial in ranked if len(trial.errors) == folds]
             if np.all(self._fold_scores(leader) <= CLEARLY * np.min(rivals, axis=0)):
                 return leader
-        for blend in (trial for trial in ranked if trial.members):
-            as_sharp = self.errors(blend).short <= CLEARLY * self.errors(leader).short
+        for blend in (trial for trial in ranked if isinstance(trial, Blended)):
+            as_sharp = self._pooled(blend).short <= CLEARLY * self._pooled(leader).short
             if as_sharp and self.score(blend) <= NEAR * best:
                 return blend
         return leader
 
+    def _pooled(self, trial: Trial) -> Errors:
+        return Errors.pooled(trial.errors[: self.folds])
+
     def _fold_scores(self, trial: Trial) -> list[float]:
-        return [trial.handicap * self._combine(errors) for errors in trial.errors]
+        return [_burden(trial) * self._combine(errors) for errors in trial.errors]
 
     def _combine(self, errors: Errors) -> float:
         means = errors.means[min(1, self.horizons - 1) : self.horizons]
         return float(np.exp(np.log(np.maximum(means, EXACT)).mean()))
+
+
+def one_per_structure(ordered: Iterable[AnyTrial]) -> list[AnyTrial]:
+    """The first trial of each structure."""
+    firsts: dict[str, AnyTrial] = {}
+    for trial in ordered:
+        firsts.setdefault(trial.outline.description, trial)
+    return list(firsts.values())
+
+
+def _burden(trial: Trial) -> float:
+    outline = trial.outline
+    length = outline.embedding.size / len(outline.embedding.output_names)
+    work = 1 + outline.control_work / QUICK_CONTROL
+    prior = INVARIANCE if outline.embedding.invariant else 1
+    return float(prior * outline.handicap * work**WORK_POWER * length**STATE_POWER)

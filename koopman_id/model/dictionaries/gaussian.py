@@ -30,6 +30,8 @@ class _Gaussian(Dictionary):
 
     def terms(self, signals: Signals) -> list[Term]:
         factors = signals.select(self.of)
+        if not factors:  # all are invariant
+            return []
         samples = signals.sampled(factors)
         length = self.width * (math.sqrt(samples.var(axis=0).sum()) or 1.0)
         point = casadi.vertcat(*(signals.factors[factor] for factor in factors)) * (1 / length)

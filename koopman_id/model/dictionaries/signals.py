@@ -63,7 +63,7 @@ class Signals:
             past += self._add(
                 f"{{}}[-{back + 1}]", embedding.input_names, x[start : start + m], inputs
             )
-        names = [f"h{i + 1}" for i in range(embedding.hidden)]
+        names = [f"hidden[{i}]" for i in range(embedding.hidden)]
         hidden = self._add("{}", names, x[embedding.size - len(names) : embedding.size], None)
         acting = self._add("{}", embedding.input_names, x[-m:], inputs) if with_inputs else []
 

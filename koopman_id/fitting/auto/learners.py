@@ -1,0 +1,144 @@
+"""The trials of networks, which are trained round by round for as long as they gain."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_id.data.episodes import Dataset
+from koopman_id.evaluation.folds import Errors, HoldOut
+from koopman_id.evaluation.validation import can_follow, one_step_error
+from koopman_id.fitting.auto.candidates import Candidate
+from koopman_id.fitting.auto.trials import Outline, Trial
+from koopman_id.fitting.auto.work import iteration_work
+from koopman_id.fitting.learning.descent import descend
+from koopman_id.fitting.learning.loss import Loss
+from koopman_id.fitting.learning.network import Network
+from koopman_id.fitting.structure import find_integrals
+from koopman_id.model.embedding import Rows, Span
+from koopman_id.model.realization import Model
+
+HORIZONS = (1, 16, 128, 1024, 8192)  # of the training runs; each starts near the last one's optimum
+SHORT_SHARE = 0.5  # the weight of single steps, on which control relies, beside the longest runs'
+PRIOR = 5.0  # the precision of a normal prior on each nonlinear parameter, as if errors were white
+FIRST_UNITS, GROWTH = 4, 1.6  # few enough to compare many structures; then a clear step each round
+FIRST_ITERATIONS, ITERATIONS = 12, 40  # at each horizon of the first round; in a later round
+ERRORS_PER_PARAMETER = 8  # a network grows no further than the log can determine ...
+MOST_PARAMETERS = 2000  # ... nor beyond a second for each iteration
+STARTING_WORK = 0.1  # of building a network and judging it
+
+
+class Member(NamedTuple):
+    """A network that was trained without one fold."""
+
+    network: Network
+    parameters: Array
+
+
+class Lesson(NamedTuple):
+    """What a round of training does."""
+
+    units: int
+    horizons: tuple[int, ...]
+    iterations: int
+
+
+class Outcome(NamedTuple):
+    """What a round of training made of one member, and the work that it took."""
+
+    member: Member
+    errors: Errors
+    work: float
+
+
+@dataclass(frozen=True, eq=False)
+class Learned(Trial):
+    """Networks of one structure after some rounds, one for each fold that judges them.
+
+    Attributes:
+        candidate: The fixed functions and the state.
+        horizon: Of the longest runs that they were trained on.
+    """
+
+    candidate: Candidate
+    members: tuple[Member, ...]
+    horizon: int
+
+    @classmethod
+    def of(
+        cls, holdout: HoldOut, candidate: Candidate, lesson: Lesson, outcomes: Sequence[Outcome]
+    ) -> "Learned":
+        members, errors, _ = zip(*outcomes, strict=True)
+        outline = Outline.of(members[0].network.blank, holdout.data)
+        return cls(outline, errors, candidate, members, lesson.horizons[-1])
+
+    def next_lesson(self, holdout: HoldOut, longest: int) -> Lesson:
+        """More units if the log can determine them, and longer runs if those still err more."""
+        network, data = self.members[0].network, holdout.data
+        room = min(data.snapshots * len(data.output_names) / ERRORS_PER_PARAMETER, MOST_PARAMETERS)
+        units = math.ceil(GROWTH * network.units)
+        while units > network.units and replace(network, units=units).count > room:
+            units -= 1
+        means = Errors.pooled(self.errors).means
+        longer = [steps for steps in HORIZONS if self.horizon < steps <= longest]
+        if longer and means[-1] > 2 * np.interp(self.horizon, holdout.horizons, means):
+            return Lesson(units, (longer[0],), ITERATIONS)
+        return Lesson(units, (self.horizon,), ITERATIONS)
+
+    def fold_models(self, holdout: HoldOut) -> list[Model]:
+        return [network.model(parameters) for network, parameters in self.members]
+
+    def fit(self, data: Dataset, allowance: float) -> Model:
+        """The first member, trained on."""
+        member, rows = self.members[0], Rows(data, self.candidate.embedding)
+        lesson = Lesson(member.network.units, (self.horizon,), ITERATIONS)
+        (network, parameters), _ = _train(member, rows, rows.spans, lesson, allowance)
+        model = network.model(parameters)
+        return replace(model, residual=one_step_error(model, rows))
+
+    def __str__(self) -> str:
+        return f"{self.outline.description}, trained over {self.horizon} steps"
+
+
+def first_lesson(candidate: Candidate, longest: int) -> Lesson:
+    """Ever longer runs, up to a length by which most plants have forgotten their start."""
+    horizons = tuple(steps for steps in HORIZONS[:3] if steps <= max(longest, HORIZONS[1]))
+    units = max(FIRST_UNITS, len(candidate.embedding.output_names))
+    return Lesson(units, horizons, FIRST_ITERATIONS * len(horizons))
+
+
+def teach(
+    holdout: HoldOut, pupil: Candidate | Member, fold: int, lesson: Lesson, allowance: float
+) -> Outcome:
+    """Train a member, or a new network over a candidate, without a fold, and judge it on that."""
+    spans = holdout.training_spans(fold)
+    if isinstance(pupil, Candidate):
+        basis = pupil.basis(holdout.data)
+        network = Network.over(basis, spans, find_integrals(basis.rows))
+        pupil = Member(network, np.zeros(network.count))
+    rows = Rows(holdout.data, pupil.network.start.embedding)
+    grown = Member(*pupil.network.grown(pupil.parameters, lesson.units, seed=fold))
+    member, spent = _train(grown, rows, spans, lesson, allowance - STARTING_WORK)
+    model = member.network.model(member.parameters)
+    errors = holdout.errors(model, rows, fold)
+    if model.embedding.hidden and not can_follow(model, rows, holdout.folds[fold]):
+        errors = replace(errors, diverged=np.ones_like(errors.diverged))
+    return Outcome(member, errors, spent + STARTING_WORK)
+
+
+def _train(
+    member: Member, rows: Rows, spans: Sequence[Span], lesson: Lesson, allowance: float
+) -> tuple[Member, float]:
+    """The member after the lesson, or after as much of it as the allowance pays for."""
+    (network, parameters), spent = member, 0.0
+    decay = PRIOR / (sum(stop - first for first, stop in spans) * rows.outputs.shape[1])
+    for stage, horizon in enumerate(lesson.horizons):
+        loss = Loss(network, rows, spans, {1: SHORT_SHARE, horizon: 1.0})
+        share, each = (allowance - spent) / (len(lesson.horizons) - stage), iteration_work(loss)
+        iterations = min(lesson.iterations // len(lesson.horizons), max(int(share / each), 1))
+        parameters, taken = descend(loss, parameters, decay, iterations)
+        spent += taken * each
+    return Member(network, parameters), spent

@@ -1,0 +1,132 @@
+"""The search among networks: start many, and give the rest of the work to ever fewer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from koopman_id.fitting.auto import candidates, learners
+from koopman_id.fitting.auto.candidates import Candidate
+from koopman_id.fitting.auto.learners import Learned, Lesson
+from koopman_id.fitting.auto.pool import Pool
+from koopman_id.fitting.auto.ranking import EQUAL_WITHIN
+from koopman_id.fitting.auto.trials import Regressed
+from koopman_id.fitting.structure import find_quaternions
+from koopman_id.model.dictionaries import Monomials, Powers
+from koopman_id.model.embedding import Embedding
+
+SMALL_LOG = 30_000  # measurements; on fewer, one fold alone would rank the networks by chance
+HIDDEN_STATES = (1, 2, 4, 7)  # a lag, a resonance, two, and filters on both sides of a distortion
+LONGEST_STATE = 40  # entries; networks over longer ones learn too slowly
+MOST_COEFFICIENTS = 1600  # of the fixed functions under a network
+FIRST_ROUNDS = 0.22  # of the work that is left, for each of the two rounds that start networks
+LATER_ROUNDS = 0.3  # ... and for each later one, or of a quarter of all work, if that is more
+LEAST_ALLOWANCE = 0.2  # for one network's round; less would only pay for building it
+SURVIVORS = (4, 3, 2)  # after the first rounds, the second, and all later ones
+BEHIND = (4.0, 2.5, 2.0)  # times the best score, from where a network will not catch up
+
+
+def start(pool: Pool, invariant: tuple[str, ...], otherwise: tuple[str, ...]) -> list[Learned]:
+    """Networks over each state, then variations of the best two.
+
+    Args:
+        invariant, otherwise: The likeliest set of invariant outputs, and the next.
+    """
+    if pool.criterion().is_exact(pool.criterion().rank(pool.trials)[0]):
+        return []
+    plain = [Candidate("nonlinear", Monomials(1), state) for state in _states(pool, invariant)]
+    first = _start_all(pool, plain)
+    best = [trial.candidate for trial in sorted(first, key=pool.criterion().score)[:2]]
+    variations = [replace(c, dictionary=d) for c in best for d in _fixed_functions(pool, c)]
+    if otherwise != invariant:
+        variations = [c.without(otherwise) for c in dict.fromkeys([*best, plain[0]])] + variations
+    return first + _start_all(pool, variations)
+
+
+def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
+    """Train the best networks round by round, while they gain and this share of the work lasts."""
+    for stage in range(round(pool.total)):
+        criterion, late = pool.criterion(), min(stage, len(SURVIVORS) - 1)
+        best = criterion.rank(pool.trials)[0]
+        alive = [t for t in alive if criterion.score(t) < BEHIND[late] * criterion.score(best)]
+        # More work pays for a broader search first.
+        alive = sorted(alive, key=criterion.score)[: SURVIVORS[late]]
+        work = min(pool.left(share), LATER_ROUNDS * max(pool.left(share), pool.total / 2))
+        allowance = work / max(sum(len(trial.members) for trial in alive), 1)
+        if not alive or allowance < LEAST_ALLOWANCE or criterion.is_exact(best):
+            return
+        pupils = [
+            (t.candidate, t.members, t.next_lesson(pool.holdout, _longest(pool))) for t in alive
+        ]
+        taught = _teach_all(pool, pupils, allowance)
+        alive = [
+            after
+            for before, after in zip(alive, taught, strict=True)
+            if EQUAL_WITHIN * criterion.error(after) < criterion.error(before)
+            or after.horizon > before.horizon
+        ]
+
+
+def _states(pool: Pool, invariant: tuple[str, ...]) -> list[Embedding]:
+    """Few delays, as many as the best dictionary has, and hidden states."""
+    needed = pool.criterion().rank(pool.trials)[0].outline.embedding.delays
+    states = [e for e in pool.embeddings if e.delays <= 2 or e.delays == needed]
+    if pool.warm_up:
+        plain = pool.embeddings[0]
+        delays = int(bool(invariant or plain.angles))  # such outputs show only in their changes
+        hidden = [
+            replace(plain, delays=delays, hidden=h, warm_up=pool.warm_up) for h in HIDDEN_STATES
+        ]
+        states += hidden[:: 1 if len(plain.output_names) < len(hidden) else 2]
+    short = [state for state in states if state.size <= LONGEST_STATE or state is states[0]]
+    return [replace(state, invariant=invariant) for state in short]
+
+
+def _fixed_functions(pool: Pool, plain: Candidate) -> list[candidates.Dictionary]:
+    """Functions that units would only imitate, and not beyond the data."""
+    found = [Monomials(1) + Powers(3, "outputs")]
+    found += candidates.rigid_body(find_quaternions(pool.rows))
+    found += [
+        Monomials(1) + trial.candidate.dictionary
+        for trial in pool.criterion().rank(pool.of_type(Regressed))[:1]
+        if trial.candidate.kind == "nonlinear"
+        and trial.candidate.embedding.delays <= plain.embedding.delays
+        and trial.candidate.embedding.input_delays <= plain.embedding.input_delays
+    ]
+    rows, least = len(plain.embedding.computed), plain.most_functions()
+    sizes = [replace(plain, dictionary=d).most_functions() for d in found]
+    return [d for d, s in zip(found, sizes, strict=True) if least < s <= MOST_COEFFICIENTS / rows]
+
+
+def _start_all(pool: Pool, wanted: Sequence[Candidate]) -> list[Learned]:
+    data = pool.holdout.data
+    folds = pool.folds if data.snapshots * len(data.output_names) <= SMALL_LOG else 1
+    work = FIRST_ROUNDS * max(pool.left(), 0)
+    wanted = wanted[: int(work / (folds * LEAST_ALLOWANCE))]
+    pupils = [(c, [c] * folds, learners.first_lesson(c, _longest(pool))) for c in wanted]
+    return _teach_all(pool, pupils, work / max(folds * len(wanted), 1))
+
+
+def _teach_all(
+    pool: Pool,
+    pupils: Sequence[tuple[Candidate, Sequence[Candidate | learners.Member], Lesson]],
+    allowance: float,
+) -> list[Learned]:
+    """Give each fold's network of each structure its lesson, and pool the results."""
+    orders = [
+        (pool.holdout, member, fold, lesson, allowance)
+        for _, members, lesson in pupils
+        for fold, member in enumerate(members)
+    ]
+    outcomes = pool.run("learning observables", learners.teach, orders)
+    pool.spent += sum(outcome.work for outcome in outcomes)
+    in_turn = iter(outcomes)
+    taught = [
+        Learned.of(pool.holdout, candidate, lesson, [next(in_turn) for _ in members])
+        for candidate, members, lesson in pupils
+    ]
+    pool.trials += taught
+    return taught
+
+
+def _longest(pool: Pool) -> int:
+    """The longest run over which the plant can be predicted."""
+    return pool.holdout.horizons[pool.criterion().horizons - 1]

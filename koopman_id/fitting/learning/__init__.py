@@ -1,0 +1,1 @@
+"""Learning observables and hidden states from free runs, by Levenberg-Marquardt."""
