@@ -20,6 +20,7 @@ nav:
       - gallery/real-log.md
   - Guide:
       - data.md
+      - signals.md
       - models.md
       - control.md
       - safety.md
