@@ -17,6 +17,7 @@ from koopman_mpc import Controller, Problem, block_m, realtime
 
 PLANT = get_plant("arm")
 ROUNDS = 7
+SAME_COST = {"horizon": 10, "input_change_weight": 1e-5}  # the paper's, for all controllers
 PUBLIC_DATA = Path(os.environ.get("KOOPMAN_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -33,7 +34,7 @@ def arm_data() -> Dataset:
 
 
 def problem(**settings: Any) -> Problem:
-    return arm_problem(PLANT, block_m(), **settings)
+    return arm_problem(PLANT, block_m(), **SAME_COST | settings)
 
 
 def draw_m(model: Model, method: str, **settings: Any) -> Lap:

@@ -40,7 +40,7 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit` with these options, and with a cache that is never stale."""
 
     def decorate(function: Function) -> Function:
-        dispatcher: Any = numba.njit(**options)(function)
+        dispatcher: Any = numba.njit(**{"_nrt": True} | options)(function)
         if is_jitted(dispatcher):  # not so under NUMBA_DISABLE_JIT
             vars(dispatcher)["_cache"] = _Cache(dispatcher)
         return dispatcher

@@ -17,11 +17,12 @@ from koopman_mpc.estimation.evidence import Finding
 from koopman_mpc.estimation.monitor import Monitor
 from koopman_mpc.estimation.observer import History, Observer
 from koopman_mpc.estimation.training_range import TrainingRange
-from koopman_mpc.objective import Objective, expand
+from koopman_mpc.objective import PAPER, Objective, expand
 from koopman_mpc.planners import PLANNERS, choose_method
 from koopman_mpc.planners.base import Plan
 from koopman_mpc.prediction import Predictor, holding_input
 from koopman_mpc.problem import Problem
+from koopman_mpc.tuning.derive import derive
 
 COASTING_STEPS = 2  # how long the last good plan stands in for a missing one
 
@@ -87,11 +88,13 @@ class Controller:
         model: The robot's dynamics, from `fit`, `auto_fit` or `load_model`.
         problem: What to track, with which weights and within which bounds. The default tracks all
             outputs with inputs from the range seen in training.
-        method: "kmpc", "kbmpc", "knmpc" or "rti"; by default kmpc for a linear model, else rti.
+        method: "kmpc", "kbmpc", "knmpc" or "rti"; by default rti, or kmpc for a linear model
+            from `fit` that needs no terminal cost.
 
     Attributes:
         tracked: The outputs that the reference's columns stand for.
         reference_offsets: The seconds after a measurement that the reference's rows stand for.
+        tuning: The horizon and the weights that it has derived from the model.
         input_bounds: Least and greatest command; shape (2, inputs).
 
     Raises:
@@ -104,12 +107,14 @@ class Controller:
         self, model: Model, problem: Problem | None = None, method: str | None = None
     ) -> None:
         self.model, self.problem = model, problem or Problem()
-        self.method = choose_method(model, method)
-        self._objective = objective = Objective.of(model, self.problem)
+        self.method = choose_method(model, method, self.problem)
+        self.tuning = derive(model, self.problem) if self.method == "rti" else PAPER
+        self._objective = objective = Objective.of(model, self.problem, self.tuning)
         self._planner = PLANNERS[self.method](model, self.problem, objective)
         observer = self.problem.observer
         observed = observer == "kalman" or (observer == "auto" and self.method == "rti")
-        self._estimator = Observer(model, self.problem) if observed else History(model)
+        speed = self.tuning.observer_speed
+        self._estimator = Observer(model, self.problem, speed) if observed else History(model)
         self._monitor = Monitor(model, self.problem, objective)
         self._training_range = TrainingRange(model)
         self._delay = model.lag + self.problem.delay
@@ -120,8 +125,9 @@ class Controller:
 
         self.tracked = self.problem.tracked or model.output_names
         self._safe_command = _safe_command(model, self.problem, objective)
-        steps = self._delay + np.arange(1, objective.horizon + 1)
+        steps = self._delay + np.arange(1, objective.horizon + objective.preview + 1)
         self.reference_offsets: Array = steps * model.sample_time * self.problem.preview
+        self._window_shape = len(steps), len(self.tracked)
         self.input_bounds = np.array([objective.input_min, objective.input_max])
         self._warm_up()
 
@@ -146,6 +152,7 @@ class Controller:
         Args:
             measurement: The model's outputs, in its order; shape (outputs,).
             reference: One point, shape (tracked,), or a row for each of `reference_offsets`.
+                Unless the problem sets a horizon, the first ten rows will do; the last is held.
             elapsed: Seconds since the last measurement, if that may differ from the sample time.
                 A sample that was lost is then not taken for a jump of the sensor.
             late: Treat the plan as having missed its deadline, as in a recorded run.
@@ -249,10 +256,7 @@ class Controller:
         self._sent[:] = np.clip(other._sent[newest][:, order], *self.input_bounds)
         self._estimator.continue_from(other._estimator)
         self._monitor.continue_from(other._monitor)
-        self._planner.shortfall[:] = other._planner.shortfall
-        if (guess := other._planner.guess) is not None:
-            rows = np.arange(self._objective.horizon).clip(max=len(guess) - 1)
-            self._planner.guess = self._objective.approach(guess[rows][:, order], self._sent[-1])
+        self._planner.continue_from(other._planner, np.array(order), self._sent[-1])
 
     def _observe(self, outputs: Array, reference: Array, elapsed: float = 0.0) -> Status:
         """Have the monitor judge the measurement, and the estimator take in what is believed."""
@@ -331,18 +335,20 @@ class Controller:
             window = np.array(reference, dtype=float, order="C", ndmin=1)
         except (TypeError, ValueError) as error:
             raise SettingError(f"give arrays of numbers, in the model's order: {error}") from error
-        shape = self._objective.error_gain.shape
         if outputs.shape != self._objective.output_scale.shape:
             raise SettingError(f"a measurement holds {', '.join(self.model.output_names)}")
-        if window.shape == shape[1:]:
-            window = np.tile(window, (shape[0], 1))
-        elif window.shape == shape[:1] and shape[1] == 1:
-            window = window.reshape(shape)
-        if window.shape != shape:
+        return outputs, window if window.shape == self._window_shape else self._as_window(window)
+
+    def _as_window(self, reference: Array) -> Array:
+        rows, columns = shape = self._window_shape
+        if reference.shape == (columns,):
+            return np.tile(reference, (rows, 1))
+        given = reference[:, None] if reference.ndim == 1 else reference
+        if given.shape not in (shape, (self.problem.horizon or PAPER.horizon, columns)):
             raise SettingError(
-                f"the reference needs the shape {shape} or {shape[1:]}, not {window.shape}"
+                f"the reference needs the shape {shape} or {shape[1:]}, not {reference.shape}"
             )
-        return outputs, window
+        return given.take(np.arange(rows), axis=0, mode="clip")
 
     def _warm_up(self) -> None:
         """Compile, or load from the cache, all that a step can call."""

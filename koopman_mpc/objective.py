@@ -16,6 +16,28 @@ SAME_UNIT_RATIO = 4.0
 LEAST_INPUT_WEIGHT = 1e-10  # keeps the optimum unique when both input weights are zero
 
 
+class Tuning(NamedTuple):
+    """What a problem leaves open. The defaults are the paper's; `rti` derives its own.
+
+    Attributes:
+        horizon, change_weight: Stand in for the problem's `horizon` and `input_change_weight`.
+        observer_speed: Multiplies the problem's `disturbance_rate`.
+        preview: Steps of the reference beyond the horizon that a plan looks at.
+        terminal_steps: How far the terminal cost looks; zero if there is none.
+        terminal_share: Multiplies the terminal cost.
+    """
+
+    horizon: int = 10
+    change_weight: float = 1e-5
+    observer_speed: float = 1.0
+    preview: int = 0
+    terminal_steps: int = 0
+    terminal_share: float = 1.0
+
+
+PAPER = Tuning()
+
+
 class Objective(NamedTuple):
     """The problem's numbers, in a form that compiled code takes whole.
 
@@ -25,6 +47,7 @@ class Objective(NamedTuple):
         violation_weight: On the square of each violation divided by `output_scale`.
         idle: The input nearest to zero within the bounds, from which an input's size counts.
         max_step: The most that each input may change in one step.
+        preview, terminal_steps, terminal_share: See `Tuning`.
     """
 
     horizon: int
@@ -42,14 +65,17 @@ class Objective(NamedTuple):
     output_min: Array
     output_max: Array
     violation_weight: float
+    preview: int
+    terminal_steps: int
+    terminal_share: float
 
     @classmethod
-    def of(cls, model: Model, problem: Problem) -> "Objective":
+    def of(cls, model: Model, problem: Problem, tuning: Tuning = PAPER) -> "Objective":
         inputs, output_scale = model.input_names, np.array(model.scaling.outputs.scale)
         names = problem.tracked or model.output_names
         tracked = indices_of(names, model.output_names, "output")
         running = expand(problem, "output_weight", names, 1.0)
-        weights = np.tile(running, (problem.horizon, 1))
+        weights = np.tile(running, (problem.horizon or tuning.horizon, 1))
         weights[-1] = expand(problem, "terminal_weight", names, running)
 
         input_min, input_max = _bounds(problem, "input", inputs, *model.input_range)
@@ -64,12 +90,12 @@ class Objective(NamedTuple):
             problem, "output", problem.bounded_outputs, -np.inf, np.inf
         )
         return cls(
-            horizon=problem.horizon,
+            horizon=len(weights),
             tracked=tracked,
             error_gain=np.sqrt(weights) / _shared_scale(output_scale[tracked]),
             input_scale=np.array(model.scaling.inputs.scale),
             input_weight=expand(problem, "input_weight", inputs, 0.0).clip(min=LEAST_INPUT_WEIGHT),
-            change_weight=expand(problem, "input_change_weight", inputs, 0.0),
+            change_weight=expand(problem, "input_change_weight", inputs, tuning.change_weight),
             idle=np.clip(0.0, input_min, input_max),
             input_min=input_min,
             input_max=input_max,
@@ -79,6 +105,9 @@ class Objective(NamedTuple):
             output_min=output_min,
             output_max=output_max,
             violation_weight=problem.violation_weight,
+            preview=tuning.preview,
+            terminal_steps=tuning.terminal_steps,
+            terminal_share=tuning.terminal_share,
         )
 
     def limit(self, command: Array, last: Array) -> Array:

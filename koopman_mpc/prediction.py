@@ -8,6 +8,7 @@ from koopman_core.arrays import Array
 from koopman_core.compiled import compiled
 from koopman_id.model.kernels.dynamics import Dynamics, linearize, roll_out
 from koopman_id.model.realization import Model
+from koopman_mpc.qp.riccati import Layout
 
 
 class Predictor(NamedTuple):
@@ -74,3 +75,16 @@ def holding_input(model: Model, outputs: Array, low: Array, high: Array) -> Arra
         change = np.linalg.lstsq(system[:, :-1], system[:, -1], rcond=1e-3)[0]
         guess = np.clip(guess + change * spread.inputs.scale, low, high)
     return guess
+
+
+def state_layout(model: Model) -> Layout:
+    """How the model's state moves on. It gains the input before, if it holds none."""
+    n, m, embedding = len(model.output_names), len(model.input_names), model.embedding
+    split, size = embedding.output_size, embedding.size
+    previous, total = (split, size) if embedding.input_delays else (size, size + m)
+    copies = [
+        *((i, i - n) for i in range(n, split)),
+        *((previous + j, total + j) for j in range(m)),
+        *((i, i - m) for i in range(split + m, split + m * embedding.input_delays)),
+    ]
+    return Layout(n, embedding.computed, np.array(copies, dtype=np.int64), previous)

@@ -26,14 +26,20 @@ class Problem(Settings):
     tracked: Names = parameter(
         (), "Outputs that follow the reference; empty is all.", distinct=True
     )
-    horizon: int = parameter(10, "Steps to plan ahead.", range=(1, 1000))
+    horizon: int = parameter(
+        0, "Steps to plan ahead; 0 is derived from the model for rti, else 10.", range=(1, 1000)
+    )
     output_weight: Numbers = parameter((1.0,), "Weight on each tracked error.", range=_ANY_SIZE)
     terminal_weight: Numbers = parameter(
-        (), "Weight on the last step's error; empty is output_weight.", range=_ANY_SIZE
+        (),
+        "Weight on the last step's error; empty is output_weight, and for rti a terminal cost too.",
+        range=_ANY_SIZE,
     )
     input_weight: Numbers = parameter((1e-5,), "Weight on each input's size.", range=_ANY_SIZE)
     input_change_weight: Numbers = parameter(
-        (1e-5,), "Weight on each input's change per step.", range=_ANY_SIZE
+        (),
+        "Weight on each input's change per step; empty is derived for rti, else 1e-5.",
+        range=_ANY_SIZE,
     )
     input_min: Numbers = same_as(Limits, "input_min")
     input_max: Numbers = same_as(Limits, "input_max")
@@ -52,15 +58,19 @@ class Problem(Settings):
         choices=("auto", "kalman", "none"),
     )
     sensor_noise: Numbers = parameter(
-        (0.0,), "Standard deviation of each measured output, for the observer.", range=_ANY_SIZE
+        (),
+        "Standard deviation of each measured output; empty is the model's estimate.",
+        range=_ANY_SIZE,
     )
     disturbance_rate: float = parameter(
         1.0, "Multiplies how fast the observer follows a disturbance.", range=(0.0, 100.0)
     )
-    solver: str = parameter("daqp", "The QP solver.", choices=("daqp", "osqp"))
+    solver: str = parameter("daqp", "The QP solver of kmpc and kbmpc.", choices=("daqp", "osqp"))
     iterations: int = parameter(1, "QPs per step for rti.", range=(1, 1000))
     calming: float = parameter(
-        1.0, "How much rti slows the input while the reference is out of reach.", range=(0.0, 1e6)
+        1.0,
+        "How much rti slows the input while the reference is out of reach; 0 is no caution.",
+        range=(0.0, 1e6),
     )
     deadline: float = parameter(
         0.0, "Seconds after which a solve counts as late; 0 is never.", range=(0.0, 3600.0)

@@ -170,7 +170,7 @@ class Iiwa(Bullet7):
 class Panda(Bullet7):
     bar = 3
     urdf, home = "franka_panda/panda.urdf", np.array([0, -0.3, 0, -1.7, 0, 1.7, 0])
-    high = (10, 10, 8, 8, 3, 3, 1.5)
+    high = (20, 20, 15, 15, 6, 6, 4)
 
 
 class Rover(Robot):

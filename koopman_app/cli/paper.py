@@ -15,6 +15,7 @@ from koopman_app.tracking import arm_problem
 from koopman_core.errors import DataError, SettingError
 from koopman_id.data.episodes import Dataset
 from koopman_mpc import block_m
+from koopman_mpc.objective import PAPER
 
 TRAINING_SNAPSHOTS, VALIDATION_SNAPSHOTS = 12_000, 2_000  # as in the authors' data
 
@@ -39,7 +40,8 @@ def run(args: Namespace) -> None:
     arm_problem(get_plant("arm"), block_m(), args.config)  # a bad file should fail before the work
     check_directory(args.out)
     training, validation, plant = _read(args) if args.train else _collect(args)
-    problem = arm_problem(plant, block_m(), args.config) if plant else None
+    cost = {"horizon": PAPER.horizon, "input_change_weight": PAPER.change_weight}
+    problem = arm_problem(plant, block_m(), args.config, **cost) if plant else None
     study = run_study(training, validation, plant, problem, say)
     say("drawing")
     say(f"wrote {results.write_study(args.out, study)}")

@@ -73,6 +73,15 @@ class History:
         return outputs
 
 
+def observer_variances(model: Model, problem: Problem, speed: float) -> Array:
+    """Of the model's error, the disturbance's change and the noise; shape (3, outputs)."""
+    motion = model.scaling.increments.scale
+    model_error = np.maximum(model.residual, LEAST_MODEL_ERROR * motion)
+    change = np.interp(model.residual / motion, (0, 0.1), DRIFT_CHANGE) * motion
+    noise = expand(problem, "sensor_noise", model.output_names, model.noise)
+    return np.array([model_error, speed * change, np.hypot(noise, LEAST_NOISE * motion)]) ** 2
+
+
 class Observer(History):
     """An extended Kalman filter on the model with a wandering disturbance d:
 
@@ -86,14 +95,10 @@ class Observer(History):
 
     drift: Array
 
-    def __init__(self, model: Model, problem: Problem) -> None:
+    def __init__(self, model: Model, problem: Problem, speed: float = 1.0) -> None:
         super().__init__(model)
         self._motion = model.scaling.increments.scale
-        noise = expand(problem, "sensor_noise", model.output_names, 0.0)
-        model_error = np.maximum(model.residual, LEAST_MODEL_ERROR * self._motion)
-        change = np.interp(model.residual / self._motion, (0, 0.1), DRIFT_CHANGE) * self._motion
-        noise = np.hypot(noise, LEAST_NOISE * self._motion)
-        self._variances = np.array([model_error, problem.disturbance_rate * change, noise]) ** 2
+        self._variances = observer_variances(model, problem, speed * problem.disturbance_rate)
         self._work = bundle(Predictor.of(model), self._variances)
         self._missed = 0
 

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from koopman_core.arrays import Array
+from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
 from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
@@ -29,8 +29,6 @@ class Planner(ABC):
         self.model, self.problem, self.objective = model, problem, objective
         self.guess: Array | None = None
         """The inputs expected for the next plan, for planners that start from a guess."""
-        self.shortfall = np.zeros(1)
-        """The scaled error that the last plan ended with, for planners that calm down."""
 
     @abstractmethod
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
@@ -38,13 +36,19 @@ class Planner(ABC):
 
         Args:
             drift: The disturbance that adds to the outputs at every step, if one is estimated.
-            reference: Shape (horizon, tracked).
+            reference: Shape (horizon + preview, tracked).
             last: The input just before the plan's first.
         """
 
     def reset(self, hurried: bool = False) -> None:
         """Forget every earlier plan. If `hurried`, the next takes no longer than usual."""
-        self.guess, self.shortfall[0] = None, 0.0
+        self.guess = None
+
+    def continue_from(self, other: "Planner", order: Indices, last: Array) -> None:
+        """Take over another's plan, as far as it applies. `order` picks our inputs from its."""
+        if other.guess is not None:
+            rows = np.arange(self.objective.horizon).clip(max=len(other.guess) - 1)
+            self.guess = self.objective.approach(other.guess[rows][:, order], last)
 
     def _starting_inputs(self, last: Array) -> Array:
         return np.tile(last, (self.objective.horizon, 1)) if self.guess is None else self.guess

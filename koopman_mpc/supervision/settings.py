@@ -81,5 +81,5 @@ class ModelSettings(Settings):
 
     model: str = parameter("", "The model file, unless that is given with --params-file.")
     controller: str = parameter(
-        "", "The method; empty is kmpc for a linear model, else rti.", choices=("", *PLANNERS)
+        "", "The method; empty is rti, or kmpc if that suits the model.", choices=("", *PLANNERS)
     )

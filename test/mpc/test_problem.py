@@ -13,7 +13,7 @@ MODEL = fit(systems.logged(systems.linear), "linear", degree=1)
     ("settings", "message"),
     [
         ({"horizn": 5}, "unknown setting 'horizn'; choose from: tracked, horizon"),
-        ({"horizon": 0}, "between 1 and"),
+        ({"horizon": -1}, "between 1 and"),
         ({"horizon": 2.5}, "whole number"),
         ({"horizon": True}, "must be a number"),
         ({"output_weight": [-1]}, "between 0 and"),

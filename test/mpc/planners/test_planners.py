@@ -35,7 +35,9 @@ def situation(model, seed):
     random = np.random.default_rng(seed)
     state = model.embedding.at_rest(random.uniform(-0.5, 0.5, 2), random.uniform(-0.3, 0.3, 2))
     state += random.normal(0, 0.02, len(state))
-    return state, None, random.uniform(-0.8, 0.8, (6, 2)), random.uniform(-0.4, 0.4, 2)
+    reference, last = random.uniform(-0.8, 0.8, (6, 2)), random.uniform(-0.4, 0.4, 2)
+    past_inputs = state[model.embedding.output_size :][:2]
+    return state, None, reference, past_inputs.copy() if len(past_inputs) else last
 
 
 def planner(method, model, problem):
@@ -55,15 +57,12 @@ def test_the_condensed_qp_equals_the_one_with_every_lifted_state(method, kind, d
         np.testing.assert_allclose(found.outputs, expected.outputs, atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("method", "kind"), [("kmpc", "linear"), ("kbmpc", "bilinear"), ("rti", "nonlinear")]
-)
+@pytest.mark.parametrize(("method", "kind"), [("kmpc", "linear"), ("kbmpc", "bilinear")])
 @pytest.mark.parametrize("problem", [PLAIN, LIMITED], ids=["plain", "limited"])
 def test_the_two_solvers_agree(method, kind, problem):
     model = fit(DATA, kind, degree=2)
     daqp, osqp = (planner(method, model, replace(problem, solver=s)) for s in ("daqp", "osqp"))
     for seed in range(4):
-        daqp.guess = osqp.guess = None
         now = situation(model, seed)
         np.testing.assert_allclose(daqp.plan(*now).inputs, osqp.plan(*now).inputs, atol=1e-4)
 

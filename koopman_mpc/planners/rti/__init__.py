@@ -1,0 +1,1 @@
+"""The real-time iteration: one Gauss-Newton step on the nonlinear problem per sample."""

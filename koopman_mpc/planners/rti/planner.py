@@ -1,0 +1,66 @@
+"""The planner that joins the optimizer, the exploration and the calming."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from koopman_core.arrays import Array, Indices
+from koopman_id.model.realization import Model
+from koopman_mpc.objective import Objective
+from koopman_mpc.planners.base import Plan, Planner
+from koopman_mpc.planners.rti.caution import FAR
+from koopman_mpc.planners.rti.exploration import Explorer
+from koopman_mpc.planners.rti.optimizer import Optimizer
+from koopman_mpc.problem import Problem
+from koopman_mpc.tuning.effort import spare_iterations
+
+FIRST_ITERATIONS = 4  # without a plan to go on from; later steps finish the work
+
+
+class Rti(Planner):
+    """Improves the last step's plan by one Gauss-Newton step, and explores if it is poor."""
+
+    kinds = ("linear", "bilinear", "nonlinear")
+
+    def __init__(self, model: Model, problem: Problem, objective: Objective) -> None:
+        super().__init__(model, problem, objective)
+        self._plan = Optimizer(model, objective, problem.calming)
+        spare = spare_iterations(model, objective.horizon, problem.deadline)
+        self._explorer = Explorer(Optimizer(model, objective, problem.calming), objective, spare)
+        self._no_drift = np.zeros(len(model.output_names))
+        self.reset()
+
+    def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
+        plan, iterations = self._plan, self.problem.iterations
+        task = state, self._no_drift if drift is None else drift, reference, last
+        plan.take_task(task, like=plan)
+        if not (plan.cost < math.inf and self._improve(plan.resume, iterations)):
+            iterations = max(iterations, self._first_iterations)
+            if not self._improve(partial(plan.start_still, last), iterations):
+                plan.forget()
+                return None
+        self._plan = plan = self._explorer.challenge(plan, task)
+        return Plan(plan.inputs.copy(), plan.outputs.copy())
+
+    def reset(self, hurried: bool = False) -> None:
+        self._plan.forget()
+        self._explorer.reset(wait=self.objective.horizon * hurried)
+        self._first_iterations = 1 if hurried else FIRST_ITERATIONS
+
+    def continue_from(self, other: Planner, order: Indices, last: Array) -> None:
+        if isinstance(other, Rti):
+            self._plan.distance, self._plan.shortfall = other._plan.distance, other._plan.shortfall
+            same = other.model.embedding == self.model.embedding
+            if same and other.objective.horizon == self.objective.horizon:
+                self._plan.copy_from(other._plan)
+
+    def _improve(self, roll_out: Callable[[], bool], iterations: int) -> bool:
+        plan, expected = self._plan, self._plan.shortfall
+        if not roll_out():
+            return False
+        if plan.shortfall > expected + FAR:  # the target has jumped: set out gently
+            plan.caution.adapt(plan.distance, plan.shortfall)
+            plan.resume()
+        return plan.improve(iterations)

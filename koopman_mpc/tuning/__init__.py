@@ -1,0 +1,1 @@
+"""Settings derived from the model, by linear analysis of the closed loop."""

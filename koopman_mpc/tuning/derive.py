@@ -1,0 +1,143 @@
+"""The horizon, weights and observer speed that suit a model, for `rti`.
+
+The loop is studied at a few states from the training data, and what most of them ask for counts.
+"""
+
+from contextlib import suppress
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from koopman_core.arrays import Array
+from koopman_id.model.realization import Model
+from koopman_mpc.estimation.observer import observer_variances
+from koopman_mpc.objective import PAPER, Objective, Tuning
+from koopman_mpc.problem import Problem
+from koopman_mpc.tuning.effort import affordable_steps
+from koopman_mpc.tuning.linear import Estimator, Linearization, Loop, Regulator
+
+POINTS = 5  # odd, for a median; each takes milliseconds
+# One rung of either ladder slows its part of the loop by about half.
+CHANGE_WEIGHTS = PAPER.change_weight * 10.0 ** np.arange(6)
+OBSERVER_SPEEDS = 0.4 ** np.arange(5)
+STRENGTHS = (0.7, 1.4)  # of the actuators, which the loop must survive; 0.8 and 1.25 with a margin
+JITTER = 0.02  # of an input's range, that noise may move the command by: it keeps off the bounds
+SWING = 2.0  # in spreads of an output: the move that the horizon is to contain
+SETTLED = 0.8  # of its final value, at which a response that is smaller than that has arrived
+PREVIEWED = 0.95  # of the coming reference's pull on the present input
+LONGEST_HORIZON, LONGEST_PREVIEW = 100, 300  # steps; beyond that, sample more slowly
+# The terminal cost is a linear guess, which misleads a nonlinear robot. So it gets the least of
+# these shares with which the loop costs at most LOSS times what the endless horizon's does.
+TERMINAL_SHARES, LOSS = (0.01, 0.1, 1.0), 1.05
+
+
+def derive(model: Model, problem: Problem) -> Tuning:
+    """What suits the model, given the settings that the problem has."""
+    with np.errstate(all="ignore"):
+        try:
+            plants = linearizations(model)
+            tuning, regulators = _robust_loop(model, problem, plants)
+            preview = round(_typical([_preview(each) for each in regulators]))
+            horizon = problem.horizon or _horizon(model, problem, plants, preview)
+            share = _terminal_share(regulators, horizon)
+        except np.linalg.LinAlgError:  # a model that explodes; its steps will fail and say so
+            return PAPER
+    if problem.terminal_weight:
+        return tuning._replace(horizon=horizon)
+    return tuning._replace(
+        horizon=horizon,
+        preview=0 if problem.horizon else preview,
+        terminal_steps=2 * preview,  # as long again, with the reference held, to come to rest
+        terminal_share=share,
+    )
+
+
+def needs_terminal_cost(model: Model, problem: Problem) -> bool:
+    """Whether the paper's short horizon, with nothing after it, would control the model badly."""
+    o = Objective.of(model, problem)
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        losses = [Regulator(plant, o).loss(o.horizon, 0.0) for plant in linearizations(model)]
+        return _typical(losses) > LOSS
+    return False
+
+
+def linearizations(model: Model) -> list[Linearization]:
+    """At states from the training data or, for a model file that has none, at rest at its mean."""
+    points = model.examples[:POINTS]
+    if not len(points):
+        outputs, inputs = model.scaling.outputs.offset, model.scaling.inputs.offset
+        points = np.r_[model.at_rest(outputs, inputs), inputs][None]
+    plants = [Linearization.at(model, point) for point in points]
+    linear = all(np.array_equal(plant.A, plants[0].A) for plant in plants)
+    return plants[:1] if linear and model.kind == "linear" else plants
+
+
+def _robust_loop(
+    model: Model, problem: Problem, plants: list[Linearization]
+) -> tuple[Tuning, list[Regulator]]:
+    """The quickest loop that survives wrong actuators and keeps calm, or else the nearest to it."""
+    weights = CHANGE_WEIGHTS[: 1 if problem.input_change_weight else None].tolist()
+    base = Objective.of(model, problem)
+    ranges = np.maximum(base.input_max - base.input_min, 1e-9) / base.input_scale
+
+    @cache
+    def regulators(rung: int) -> list[Regulator]:
+        o = Objective.of(model, problem, Tuning(change_weight=weights[rung]))
+        return [Regulator(plant, o) for plant in plants]
+
+    @cache
+    def estimators(rung: int) -> list[Estimator]:
+        variances = observer_variances(model, problem, OBSERVER_SPEEDS[rung])
+        return [Estimator(plant, variances / base.output_scale**2) for plant in plants]
+
+    def flaws(rungs: tuple[int, int]) -> tuple[float, float]:
+        loops = list(map(Loop, regulators(rungs[0]), estimators(rungs[1])))
+        growth = [max(map(loop.growth, STRENGTHS)) - max(loop.growth(), 1) for loop in loops]
+        jitter = [(loop.jitter() / ranges).max() - JITTER for loop in loops]
+        return max(_typical(growth) - 1e-3, 0), max(_typical(jitter), 0) * (len(weights) > 1)
+
+    ladder = sorted(product(range(len(weights)), range(len(OBSERVER_SPEEDS))), key=_gentleness)
+    found = {}
+    for rungs in ladder:
+        found[rungs] = flaws(rungs)
+        if not any(found[rungs]):
+            break
+    weight, speed = min(found, key=found.__getitem__)
+    chosen = Tuning(change_weight=weights[weight], observer_speed=float(OBSERVER_SPEEDS[speed]))
+    return chosen, regulators(weight)
+
+
+def _gentleness(rungs: tuple[int, int]) -> tuple[int, int]:
+    return sum(rungs), rungs[1]
+
+
+def _preview(regulator: Regulator) -> int:
+    pull = np.cumsum(regulator.preview_gains(LONGEST_PREVIEW))
+    return int(np.searchsorted(pull, PREVIEWED * pull[-1])) + 1
+
+
+def _horizon(model: Model, problem: Problem, plants: list[Linearization], preview: int) -> int:
+    """Bounds count only within the horizon, so it must outlast any move that they slow down."""
+    o = Objective.of(model, problem)
+    half_range = (o.input_max - o.input_min) / 2
+    swings = []
+    for plant in plants:
+        response = np.abs(plant.impulse_response(LONGEST_HORIZON)[:, o.tracked])
+        reach = np.cumsum(response @ (half_range / o.input_scale), axis=0)
+        swings.append((reach < np.minimum(SWING, SETTLED * reach[-1])).sum(axis=0).max())
+    reversal = (2 * half_range / o.max_step).max()
+    needed = min(max(_typical(swings), preview / 2) + reversal, LONGEST_HORIZON)
+    return max(round(min(needed, affordable_steps(model))), PAPER.horizon)
+
+
+def _terminal_share(regulators: list[Regulator], horizon: int) -> float:
+    for share in TERMINAL_SHARES[:-1]:
+        if _typical([each.loss(horizon, share) for each in regulators]) <= LOSS:
+            return share
+    return TERMINAL_SHARES[-1]
+
+
+def _typical(values: list[float] | list[int] | Array) -> float:
+    """The median, in which what is not a number counts as huge."""
+    return float(np.median(np.nan_to_num(values, nan=1e30, posinf=1e30)))
