@@ -49,12 +49,13 @@ class Thresholds(NamedTuple):
     overload_samples: int
 
 
-class Signal(NamedTuple):
+class Profile(NamedTuple):
     """The fields of an output's record that stay as they are, in the output's unit.
 
     Attributes:
         motion: The standard deviation of its change per sample in training.
         accuracy: The least standard deviation that its residual is assumed to have.
+        largest_step: Its largest change per sample in training.
         leap: The largest residual that a movement of the robot can cause.
         slip: How far a position may part from the integral of its velocity.
         low, high: Its bounds.
@@ -66,6 +67,7 @@ class Signal(NamedTuple):
 
     motion: float
     accuracy: float
+    largest_step: float
     leap: float
     slip: float
     low: float
@@ -133,7 +135,7 @@ class Memory(NamedTuple):
     """The monitor's whole state, which compiled code changes in place.
 
     Attributes:
-        signals: A record of `Signal` and `Evidence` for each output.
+        signals: A record of `Profile` and `Evidence` for each output.
         counts: The samples so far, and those in a row in which a reading was left out.
         believed, literal: The model's state from the believed readings, and from all as they came.
         input_slots: Where the past and the acting inputs stand in (state, input).
@@ -159,6 +161,6 @@ class Memory(NamedTuple):
 
 
 def new_signals(count: int) -> Records:
-    """So many records of `Signal` and `Evidence`, all zero."""
-    fields = Signal.__annotations__ | Evidence.__annotations__
+    """So many records of `Profile` and `Evidence`, all zero."""
+    fields = Profile.__annotations__ | Evidence.__annotations__
     return np.zeros(count, np.dtype(list(fields.items()), align=True)).view(np.recarray)

@@ -217,11 +217,12 @@ def _signals(model: Model, problem: Problem, objective: Objective) -> Records:
     s.motion = steps.scale
     # A residual holds the noise of two readings at least.
     s.accuracy = np.max([model.residual, math.sqrt(2) * noise, _LEAST_ERROR * s.motion], axis=0)
-    largest_step = np.max([-steps.low, steps.high, _LEAST_LEAP * width], axis=0)
+    s.largest_step = np.max([-steps.low, steps.high, _LEAST_LEAP * width], axis=0)
     s.velocity = [_velocity_of(model, i) for i in range(len(s))]
     speeds = s.velocity[s.velocity >= 0]
-    largest_step[speeds] = width[speeds]  # A blow sets any velocity; its position tells if truly.
-    s.leap = (problem.jump_threshold or math.inf) * largest_step
+    s.leap = s.largest_step
+    s.leap[speeds] = width[speeds]  # A blow can set any velocity, and its position tells if it did.
+    s.leap *= problem.jump_threshold or math.inf
     s.slip = (problem.drift_threshold or math.inf) * width
     s.least_known, s.most_known = low - _KNOWN_BEYOND * width, high + _KNOWN_BEYOND * width
     s.low, s.high, s.column = -math.inf, math.inf, -1

@@ -22,6 +22,7 @@ _UNEASY = 0.25  # of the evidence for a stall, from which a command is not one t
 _DRIVES = 0.3  # of an output's authority, from which an input counts as driving it
 _REVERSAL_MISFIT = 0.3  # of the residual: room for the model's error, too little for most pushes
 _UNPROMPTED = 3.0  # A residual of more times the inputs' effect than this is no reversal (2).
+_CRUDE = 0.3  # of the typical motion: a model that errs by more would take its error for a load
 _SLIP_FLOOR = 0.03  # of the typical motion: a bias that a measured velocity may have
 _SLIP_SHARE = 0.2  # of the present motion: room for a velocity's filter and scale
 
@@ -44,7 +45,7 @@ def assess(memory: Memory, limits: Thresholds, goal: Array, sample_time: float) 
             s.finding = Finding.REVERSED
         if s.velocity >= 0 and _has_slipped(s, signals[s.velocity], sample_time):
             s.finding = Finding.DRIFTED
-        if _is_overloaded(s, limits):
+        if s.accuracy < _CRUDE * s.motion and _is_overloaded(s, limits):
             s.finding = Finding.OVERLOADED
         if has_overrun(s):
             s.finding = Finding.OVERRAN
@@ -93,8 +94,12 @@ def note_calm(memory: Memory, acted: Array) -> None:
 
 @compiled(inline="always")
 def largest_disturbance(s: Records, limits: Thresholds) -> float:
-    """What a load may add to a signal per sample. Inputs hardly reach some, such as positions."""
-    return max(limits.disturbance * max(s.reach, s.motion), s.motion) + _SIGNIFICANT * s.accuracy
+    """What a load may add to a signal per sample.
+
+    In one sample the inputs hardly reach some signals, such as positions, but over several they
+    did bring about the steps in training.
+    """
+    return limits.disturbance * max(s.reach, s.largest_step) + s.accuracy
 
 
 @compiled()

@@ -2,10 +2,15 @@
 
 import math
 from enum import IntEnum
+from itertools import compress
 from typing import NamedTuple
+
+import numpy as np
 
 from koopman_mpc.controller import Status
 from koopman_mpc.supervision.decision import Decision, State
+
+_LASTING = 10  # steps at a bound: fewer are part of any quick move
 
 
 class Level(IntEnum):
@@ -38,6 +43,8 @@ class Health:
         self._missed_before = self._missed
         self._outside: set[str] = set()
         self._doubt = ""
+        self._steps = 0
+        self._saturated: set[str] = set()
 
     def record(self, decision: Decision, error: float, seconds: float, missed: int) -> None:
         """Take in one command, its tracking error and step time, and the missed deadlines."""
@@ -53,6 +60,19 @@ class Health:
             self._solver = max(self._solver or Status.OK, decision.solver)
             self._violation = max(self._violation, step.violation)
             self._outside.update(step.out_of_range)
+            self._note_saturation(decision)
+
+    def _note_saturation(self, decision: Decision) -> None:
+        """Keep the inputs that have been at a bound in every step, as a dead motor's will be."""
+        if self._saturated or not self._steps:
+            controller = decision.controller
+            low, high = controller.input_bounds
+            at_bound = np.minimum(decision.command - low, high - decision.command) < 1e-6 * (
+                high - low
+            )
+            names = set(compress(controller.model.input_names, at_bound))
+            self._saturated = self._saturated & names if self._steps else names
+        self._steps += 1
 
     def report(
         self, idle: str, rejection: str = "", contested: bool = False, doubled: str = ""
@@ -70,6 +90,9 @@ class Health:
             "a solve gave no plan": self._solver,
             "outside the training range": self._outside,
             "beyond an output bound": self._violation > 0,
+            f"{', '.join(sorted(self._saturated))} stayed at an input bound": (
+                self._saturated and self._steps >= _LASTING
+            ),
             "another node also publishes commands": contested,
             self._doubt: self._doubt,
             doubled: doubled,

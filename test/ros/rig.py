@@ -31,9 +31,7 @@ class Rig:
         self.position = np.array([0.1, 0.2])
         self.commands, self.sent, self.edit, self.offset = [], [], None, 0
         self.statuses = graph.listen(ControllerStatus, "controller/status")
-        self._orders = graph.node.create_subscription(
-            Float64MultiArray, "command", self._obey, 1000
-        )
+        self.orders = graph.node.create_subscription(Float64MultiArray, "command", self._obey, 1000)
         self.joints = graph.node.create_publisher(
             JointState, "joint_states", qos_profile_sensor_data
         )
@@ -76,7 +74,7 @@ class Rig:
             self.graph.wait_until(lambda before=before: self.measured_at != before)
 
     def _is_connected(self):
-        return self.joints.get_subscription_count() and self._orders.get_publisher_count()
+        return self.joints.get_subscription_count() and self.orders.get_publisher_count()
 
     def _obey(self, command, info):
         self.commands.append(list(command.data))

@@ -216,6 +216,36 @@ def test_a_passed_bound_a_missed_deadline_and_a_rival_are_reported(model):
     )
 
 
+def test_an_input_that_stays_at_its_bound_is_reported(model):
+    loop, health = Loop(model), Health()
+    loop.go_to([1.2, 0])
+    for _ in range(12):
+        health.record(loop.step(), 0.0, 0.001, 0)
+    assert health.report("")[:2] == (Level.WARN, "tracking; shoulder stayed at an input bound")
+
+
+def test_set_points_and_the_lead_in_start_over_from_the_first_true_measurement(model):
+    loop = Loop(model, start_from=JOINTS, safe_mode="hold", input_rate=0.5)
+    loop.step(20, values=[0, 0])
+    loop.go_to([0.8, 0.0], seconds=100)
+    restarted = loop.step(3, values=[0.8, -0.3])
+    assert (restarted.reset, restarted.goal.began) == (True, True)
+    np.testing.assert_allclose(
+        [restarted.command, restarted.goal.point], [[0.8, -0.3]] * 2, atol=0.01
+    )
+
+
+def test_a_fault_outlasts_silence_and_a_new_controller_but_not_a_release(model):
+    loop = Loop(model)
+    loop.step(20)
+    assert "jumped" in loop.step(6, values=[0.1, 5.0]).reason
+    loop.supervisor.stop("stale")
+    loop.supervisor.replace(Controller(model, loop.problem))
+    assert list(loop.step(3).command) == SAFE
+    loop.supervisor.release("deactivated")
+    assert loop.step().state is State.HOLDING
+
+
 def test_holding_its_place_means_standing_still():
     loop = Loop(joint_model(outputs=("wheel.position", "wheel.velocity")))
     assert loop.step().goal.point.tolist() == [0.1, 0.0]
