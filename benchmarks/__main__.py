@@ -9,7 +9,7 @@ from importlib.util import find_spec
 
 BENCHMARKS = (
     "controllers", "scaling", "backends", "identification", "accuracy",
-    "ros_latency", "ros_real_time", "ros_changes", "ros_endurance",
+    "ros_latency", "ros_real_time", "ros_changes", "ros_safe_command", "ros_endurance",
 )  # fmt: skip
 
 

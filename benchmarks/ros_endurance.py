@@ -38,6 +38,10 @@ def main(seconds: float = 600.0) -> None:
             counts["commands"] += 1
             counts["safe commands"] += status.state == ControllerStatus.SAFE
             counts["missed deadlines"] = status.missed_deadlines
+            is_alarm = bool(status.reason) and "stale" not in status.reason
+            counts["alarms other than stale measurements"] += is_alarm
+            if is_alarm:
+                counts[f"times: {status.reason}"] += 1
 
         graph.node.create_subscription(ControllerStatus, "controller/status", count, 100)
         graph.node.create_subscription(MarkerArray, "markers", lambda _: None, 1, raw=True)

@@ -28,8 +28,12 @@ class Reference:
 
     Args:
         names: The outputs that the columns of `values` stand for.
-        times: Increasing seconds from the start.
-        values: One row per time.
+        times: Increasing seconds from the start; shape (points,).
+        values: In the outputs' own units; shape (points, names).
+
+    Raises:
+        DataError: The shapes do not fit, a name comes twice, a number is not finite, or the times
+            do not increase.
     """
 
     def __init__(self, names: Sequence[str], times: ArrayLike, values: ArrayLike) -> None:
@@ -54,21 +58,46 @@ class Reference:
 
     @property
     def duration(self) -> float:
-        """The time of the last point."""
+        """The time of the last point, in seconds."""
         return float(self.times[-1])
 
     def sample(self, times: ArrayLike) -> Array:
-        """A row of values for each time, or one row for a single time."""
+        """The values at any times.
+
+        Args:
+            times: Seconds from the start. For `Controller.step`, give the present time plus
+                `Controller.reference_offsets`.
+
+        Returns:
+            Shape (times, names), or (names,) for a single time.
+        """
         at = np.asarray(times, dtype=float)
         return np.array([np.interp(at, self.times, column) for column in self._columns]).T
 
     def select(self, names: Sequence[str]) -> "Reference":
-        """The same reference with these columns, in this order."""
+        """Pick or reorder the columns.
+
+        Args:
+            names: Those to keep, such as `Controller.tracked`.
+
+        Returns:
+            A new reference with these columns, in this order.
+
+        Raises:
+            SettingError: A name is not among this reference's.
+        """
         columns = indices_of(names, self.names, "column of the reference")
         return Reference(names, self.times, self.values[:, columns])
 
     def unwrapped(self, angles: Sequence[str]) -> "Reference":
-        """With each of these outputs going the short way round from one point to the next."""
+        """Take the jumps of a whole turn out of angles.
+
+        Args:
+            angles: The outputs that wrap, in radians. Names that it lacks are ignored.
+
+        Returns:
+            A new reference in which they go the short way round from one point to the next.
+        """
         values = np.where(np.isin(self.names, angles), np.unwrap(self.values, axis=0), self.values)
         return Reference(self.names, self.times, values)
 
@@ -77,6 +106,12 @@ def block_m(names: Sequence[str] = ("x3", "y3")) -> Reference:
     """The paper's task: from (0, 1) around a block M 0.5 m square at (0.45, 0.35), in 15 s.
 
     As in the authors' run, crossing a cell of the grid always takes the same time.
+
+    Args:
+        names: The two outputs that are x and y, in metres with y pointing down.
+
+    Returns:
+        The corners of the path, with their times.
     """
     half = np.array(_HALF_M)
     corners = np.vstack([half, half[-2::-1] * [-1, 1]])
@@ -86,7 +121,18 @@ def block_m(names: Sequence[str] = ("x3", "y3")) -> Reference:
 
 
 def load_reference(source: PathLike) -> Reference:
-    """`block_m`, or a CSV file with the column `t` and one column per tracked output."""
+    """Read a reference.
+
+    Args:
+        source: "block_m", or a CSV file with the column `t` in seconds and one column per tracked
+            output.
+
+    Returns:
+        A point for each row.
+
+    Raises:
+        DataError: The file cannot be read, or its columns do not make a `Reference`.
+    """
     if source == "block_m":
         return block_m()
     columns = dict(read_table(source))

@@ -14,6 +14,9 @@ def realtime() -> Iterator[None]:
     Waking threads costs more than these small products, and a full collection scans every object
     of every imported library for tens of milliseconds. Collection itself stays on, so new garbage
     is still freed, in microseconds.
+
+    Returns:
+        A context manager to put around the control loop. Leaving it undoes both changes.
     """
     frozen_by_caller = gc.get_freeze_count() > 0
     gc.collect()
