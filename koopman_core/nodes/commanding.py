@@ -260,7 +260,9 @@ class CommandSubscription:
 
     def why_unheard(self) -> str:
         """Why the robot does not get these commands; empty if it subscribes too."""
-        reasons = (listeners.why_unheard(self._node, each) for each in self._subscriptions)
+        reasons = (
+            listeners.why_absent(self._node, each.topic_name) for each in self._subscriptions
+        )
         return next(filter(None, reasons), "")
 
     def drain(self, until: int) -> None:

@@ -97,6 +97,8 @@ class Composer:
                 value.extend(_blank(kind) for _ in range(index + 1 - len(value)))
                 if "/" not in kind:
                     self._arrays.setdefault(id(value), (name, value, set()))[2].add(index)
+            elif index >= len(value):
+                raise SettingError(f"{name} has only {len(value)} entries, so there is no {path}")
             slot, value = _Slot(value, index, _element(kind)), value[index]
         return slot
 

@@ -1,7 +1,7 @@
 """Every private name of rclpy that the project uses, since a new ROS may change any of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from rclpy.executors import MultiThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
@@ -40,7 +40,7 @@ class Waiter:
     """Lets one thread sleep until a message is there, as `rclpy.wait_for_message` does."""
 
     def __init__(self, node: Node) -> None:
-        self._context: Any = node.context.handle
+        self._context = cast(Any, node.context.handle)
         self._bell = _rclpy.GuardCondition(self._context)
         self._size = 0
         self._wait_set = _rclpy.WaitSet(0, 1, 0, 0, 0, 0, self._context)

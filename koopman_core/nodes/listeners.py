@@ -43,14 +43,20 @@ def robot_subscriptions(node: Node, topic: str) -> list[TopicEndpointInfo]:
     ]
 
 
-def why_unheard(node: Node, publisher: Any) -> str:
-    """Why nothing on the robot's side gets what this publisher, or subscription, is for.
+def why_absent(node: Node, topic: str) -> str:
+    """A sentence if nothing on the robot's side subscribes to the topic; else empty."""
+    if robot_subscriptions(node, topic):
+        return ""
+    return f"nothing on the robot's side subscribes to {topic}; {robot_topics(node, topic)}"
 
-    It is empty if something does.
-    """
-    topic, theirs = publisher.topic_name, robot_subscriptions(node, publisher.topic_name)
-    if not theirs:
-        return f"nothing on the robot's side subscribes to {topic}; {robot_topics(node, topic)}"
+
+def why_unheard(node: Node, publisher: Publisher) -> str:
+    """Why nothing on the robot's side would get the publisher's messages; empty if it would."""
+    topic = publisher.topic_name
+    if not (theirs := robot_subscriptions(node, topic)):
+        return why_absent(node, topic)
+    if publisher.get_subscription_count() >= node.count_subscribers(topic):
+        return ""
     obstacles = [_obstacle(publisher, each) for each in theirs]
     return obstacles[0] if all(obstacles) else ""
 

@@ -20,7 +20,7 @@ from koopman_core.nodes.internals import queued
 from koopman_core.nodes.listeners import publisher_names, robot_publications
 from koopman_core.nodes.topics import sending_time, unattended
 from koopman_core.phrases import listed
-from koopman_core.signals.fields import numbers, stamp
+from koopman_core.signals.fields import numbers, stamp, type_name
 from koopman_core.signals.picking import Picker
 from koopman_core.signals.sources import Sources
 
@@ -151,17 +151,11 @@ class MeasurementSubscription:
         if time.monotonic() < self._searched_at + _SEARCH_INTERVAL / 2:
             return
         self._searched_at, self._obstacle = time.monotonic(), ""
-        type_of = partial(published_type, self._node)
         for picker in (reader.picker for reader in self._readers):
-            for name in picker.missing:
-                if place := locate(self._node, picker.selectors[name], type_of):
-                    try:
-                        if place.topic not in self._subscriptions:
-                            self._subscribe(message_class(type_of(place.topic)), place.name)
-                    except SettingError as error:
-                        self._obstacle = f"on {place.topic}, {error}"
-                    else:
-                        picker.route(name, place.topic, place.field)
+            try:
+                self._route(picker)
+            except SettingError as error:
+                self._obstacle = str(error)
 
     def drain(self, until: float = math.inf) -> None:
         """Deal with the messages that wait, but for those sent after `until` (nanoseconds)."""
@@ -170,6 +164,21 @@ class MeasurementSubscription:
     def moment_of(self, info: Mapping[str, Any]) -> int:
         """What stands in for a missing stamp: when the message left, which no stall here moves."""
         return sending_time(info)
+
+    def _route(self, picker: Picker) -> None:
+        type_of = partial(published_type, self._node)
+        for name in picker.missing:
+            place = locate(self._node, picker.selectors[name], type_of)
+            topic = place.topic if place else picker.home
+            if place and topic not in self._subscriptions:
+                self._subscribe(message_class(type_of(topic)), place.name)
+            if type_of(topic) not in ("", ours := type_name(self._subscriptions[topic].msg_type)):
+                raise SettingError(
+                    f"{topic} carries {type_of(topic)}, not {ours}; do not give it as the topic "
+                    f"of the joints, but name it in each output, as in {topic}.FIELD"
+                )
+            if place:
+                picker.route(name, topic, place.field)
 
     def _subscribe(self, kind: Any, name: str) -> str:
         topic = self._node.resolve_topic_name(name)

@@ -84,7 +84,7 @@ def steps(path: str) -> list[tuple[str, str]]:
 
 def is_quaternion(value: Any) -> bool:
     """Whether this part of a message has just the fields x, y, z and w."""
-    return sorted(_field_names(type(value))) == ["w", "x", "y", "z"]
+    return sorted(_field_names(value)) == ["w", "x", "y", "z"]
 
 
 def to_angles(quaternion: Any) -> tuple[float, float, float]:
@@ -128,7 +128,7 @@ def _leaves(value: Any, path: str, joints: list[str]) -> Iterator[tuple[str, flo
                 yield from _leaves(item, f"{path}[{key}]", joints)
     else:
         stem = path and f"{path}."
-        for name in _field_names(type(value)):
+        for name in _field_names(value):
             if name not in _NOT_LISTED and not name.endswith("covariance"):
                 yield from _leaves(getattr(value, name), stem + name, joints)
         if is_quaternion(value):
@@ -138,7 +138,7 @@ def _leaves(value: Any, path: str, joints: list[str]) -> Iterator[tuple[str, flo
 def _at(message: Any, path: str) -> float | None:
     value, joints = message, keys(message)
     for name, key in steps(path):
-        if name in _field_names(type(value)):
+        if name in _field_names(value):
             value = getattr(value, name)
         elif name in ANGLES and is_quaternion(value):
             value = to_angles(value)[ANGLES.index(name)]
@@ -153,8 +153,13 @@ def _at(message: Any, path: str) -> float | None:
     return float(value) if isinstance(value, int | float | np.number | np.bool_) else None
 
 
+def _field_names(value: Any) -> tuple[str, ...]:
+    kind: Any = type(value)
+    return _declared_fields(kind)
+
+
 @cache
-def _field_names(kind: Any) -> tuple[str, ...]:
+def _declared_fields(kind: Any) -> tuple[str, ...]:
     if hasattr(kind, "get_fields_and_field_types"):
         return tuple(kind.get_fields_and_field_types())
     names = getattr(kind, "__dataclass_fields__", ())  # Constants have upper-case names.

@@ -36,7 +36,7 @@ class Picker:
     def __init__(self, items: Sequence[str], home: str) -> None:
         self.selectors = dict(map(split_name, items))
         self.places: Places = {}
-        self._home = home
+        self.home = home
         self._routes: dict[str, tuple[str, list[str]]] = {}
         self._layouts: dict[tuple[str, tuple[str, ...]], None] = {}
         self._ambiguous: dict[str, list[str]] = {}
@@ -49,7 +49,7 @@ class Picker:
     @property
     def topics(self) -> set[str]:
         """Those that have, or may turn out to have, a wanted signal."""
-        sought = {self._home} if self.missing or not self.selectors else set()
+        sought = {self.home} if self.missing or not self.selectors else set()
         return sought | {topic for topic, _ in (self._routes | self.places).values()}
 
     def route(self, name: str, topic: str, field: str) -> None:
@@ -81,7 +81,7 @@ class Picker:
         )
 
     def _topic_of(self, name: str) -> str:
-        return self._routes[name][0] if name in self._routes else self._home
+        return self._routes[name][0] if name in self._routes else self.home
 
     def _seek(self, topic: str, message: Any) -> None:
         fields, kind = tuple(numbers(message)), type_name(type(message))
@@ -90,11 +90,11 @@ class Picker:
         if len(self._layouts) >= _LAYOUTS:
             self._layouts.clear()
         self._layouts[topic, fields] = None
-        if not self.selectors and topic == self._home:
+        if not self.selectors and topic == self.home:
             self.selectors = {f: f for f in fields if kind == SIGNAL or is_position(f)}
         for name in self.missing:
             selector, found = self.selectors[name], []
-            if topic == self._home:
+            if topic == self.home:
                 found = [selector] if selector in fields else exact(words(selector), fields, kind)
             if not found and name in self._routes and topic == self._topic_of(name):
                 wanted = self._routes[name][1]

@@ -45,7 +45,7 @@ class Recorder(Node):
         self._recording = Recording(self._pairing, names_of(settings.inputs))
         self._count = self._episodes = self._count_seen = 0
         self._has_measured = False
-        self._obstacle = ""
+        self._obstacle, self._lockstep = "", source.lockstep
 
         self._snapshots = self.create_publisher(Snapshot, "snapshots", SNAPSHOTS)
         skew = 2.5 * settings.sample_time  # As long as a controller finds a measurement fresh.
@@ -154,8 +154,10 @@ class Recorder(Node):
             )
         elif not self._has_measured:
             self.get_logger().info(f"waiting for a measurement: {self._measurements.lack()}")
-        elif unheard := self._obstacle or self._commands.why_unheard():
-            self.get_logger().warning(unheard)
+        elif self._obstacle:
+            self.get_logger().warning(f"waiting for commands: {self._obstacle}")
+        elif not self._lockstep and (unheard := self._commands.why_unheard()):
+            self.get_logger().warning(unheard)  # A playback is in lockstep, and has no robot.
         breaks.clear()
 
 

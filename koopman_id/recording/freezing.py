@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from koopman_core.arrays import Array
 from koopman_core.measurements import Measurement
@@ -28,6 +29,8 @@ _SUDDEN = 5.0  # Times the mean change of speed from one message to the next.
 _FLUENT = 20  # Messages in a row with a new value, which a coarse encoder lacks before a stop.
 _REVERSALS = 3  # Before a signal counts as driven by the commands, unlike a gripper that closes.
 _PATIENCE = 100  # Samples without a sweep, after which no more evidence is to be expected.
+
+_Flags = NDArray[np.bool_]
 
 
 class FreezeWatch:
@@ -110,7 +113,7 @@ class FreezeWatch:
         doubtful |= self._frozen
         return int(self._since[doubtful].min()) if doubtful.any() else None
 
-    def _may_alarm(self) -> Array:
+    def _may_alarm(self) -> _Flags:
         """A signal that has hardly ever moved, such as an idle gripper, is free to stay put."""
         seasoned = self._rest < self._moved
         seasoned[-1] = True
@@ -153,7 +156,7 @@ class _Motion:
         self._travel, self._last_travel, self._travels, self._squares = np.zeros((4, size))
         self._low, self._high = np.full(size, np.inf), np.full(size, -np.inf)
 
-    def add(self, measurement: Measurement) -> tuple[Array, Array]:
+    def add(self, measurement: Measurement) -> tuple[_Flags, _Flags]:
         """Which signals have changed, and which have just stopped dead."""
         last, self.last = self.last or measurement, measurement
         step = measurement.values - last.values
@@ -181,7 +184,7 @@ class _Motion:
         self._squares += self._travel**2  # For a mean in which idle sweeps have no weight.
         self._last_travel, self._travel = self._travel, np.zeros_like(self._travel)
 
-    def is_lively(self) -> Array:
+    def is_lively(self) -> _Flags:
         """Which signals go to and fro, and lately about as much as they usually do."""
         lately = (self._travel + self._last_travel) * self._travels
         return (lately > _AT_SPEED * self._squares) & (self._reversals >= _REVERSALS)

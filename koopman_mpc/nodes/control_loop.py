@@ -149,7 +149,7 @@ class ControlLoop:
 
     def _wire(self, model: Model, settings: NodeSettings) -> None:
         """Seek the topics of a model, as far as they may differ from the present one's."""
-        old = self.setup and self.setup.model
+        old = self.setup.model if self.setup else None
         if old is None or old.output_names != model.output_names:
             patience = settings.stale_after * model.sample_time if settings.use_stamps else math.inf
             self._inbox.want(addressed(model.output_names, settings.outputs), max_skew=patience)

@@ -13,7 +13,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-from koopman_app.plans.replay import Replay
+from koopman_app.plans.playback import Replay
 from koopman_app.plans.robot.steps import Robot
 from koopman_app.plans.stage import run_stage
 from koopman_app.replay.comparison import Changes, replay
