@@ -30,6 +30,7 @@ LONGEST_HORIZON, LONGEST_PREVIEW = 100, 300  # steps; beyond that, sample more s
 # The terminal cost is a linear guess, which misleads a nonlinear robot. So it gets the least of
 # these shares with which the loop costs at most LOSS times what the endless horizon's does.
 TERMINAL_SHARES, LOSS = (0.01, 0.1, 1.0), 1.05
+ALIKE = 0.5  # how far responses may differ from their mean, for one to stand for the others
 
 
 def derive(model: Model, problem: Problem) -> Tuning:
@@ -39,8 +40,8 @@ def derive(model: Model, problem: Problem) -> Tuning:
             plants = linearizations(model)
             tuning, regulators = _robust_loop(model, problem, plants)
             preview = round(_typical([_preview(each) for each in regulators]))
-            horizon = problem.horizon or _horizon(model, problem, plants, preview)
-            share = _terminal_share(regulators, horizon)
+            horizons = [problem.horizon] if problem.horizon else _horizons(model, problem, plants, preview)
+            horizon, share = _ending(regulators, horizons)
         except np.linalg.LinAlgError:  # a model that explodes; its steps will fail and say so
             return PAPER
     if problem.terminal_weight:
@@ -117,8 +118,8 @@ def _preview(regulator: Regulator) -> int:
     return int(np.searchsorted(pull, PREVIEWED * pull[-1])) + 1
 
 
-def _horizon(model: Model, problem: Problem, plants: list[Linearization], preview: int) -> int:
-    """Bounds count only within the horizon, so it must outlast any move that they slow down."""
+def _horizons(model: Model, problem: Problem, plants: list[Linearization], preview: int) -> list[int]:
+    """The horizon that outlasts any move which the bounds slow down, and a longer one."""
     o = Objective.of(model, problem)
     half_range = (o.input_max - o.input_min) / 2
     swings = []
@@ -127,15 +128,21 @@ def _horizon(model: Model, problem: Problem, plants: list[Linearization], previe
         reach = np.cumsum(response @ (half_range / o.input_scale), axis=0)
         swings.append((reach < np.minimum(SWING, SETTLED * reach[-1])).sum(axis=0).max())
     reversal = (2 * half_range / o.max_step).max()
-    needed = min(max(_typical(swings), preview / 2) + reversal, LONGEST_HORIZON)
-    return max(round(min(needed, affordable_steps(model))), PAPER.horizon)
+    needed = max(_typical(swings), preview / 2, PAPER.horizon - reversal) + reversal
+    longest = max(min(affordable_steps(model), LONGEST_HORIZON), PAPER.horizon)
+    return [round(min(steps, longest)) for steps in (needed, 2 * needed)]
 
 
-def _terminal_share(regulators: list[Regulator], horizon: int) -> float:
-    for share in TERMINAL_SHARES[:-1]:
+def _ending(regulators: list[Regulator], horizons: list[int]) -> tuple[int, float]:
+    """A horizon and a share of the terminal cost that together do as well as an endless horizon."""
+    responses = np.array([each.tracked_response(horizons[-1]) for each in regulators])
+    mean = responses.mean(axis=0)
+    differences = [np.linalg.norm(each - mean) / np.linalg.norm(mean) for each in responses]
+    shares = TERMINAL_SHARES[: None if _typical(differences) <= ALIKE else 1]
+    for share, horizon in product(shares, horizons):
         if _typical([each.loss(horizon, share) for each in regulators]) <= LOSS:
-            return share
-    return TERMINAL_SHARES[-1]
+            return horizon, share
+    return horizons[-1], shares[-1]
 
 
 def _typical(values: list[float] | list[int] | Array) -> float:

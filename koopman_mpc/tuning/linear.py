@@ -78,6 +78,10 @@ class Regulator:
         lasting = np.eye(len(A)) - DISCOUNT * self.closed.T
         self.by_drift = self._push @ np.linalg.solve(lasting, ahead[:, :n])
 
+    def tracked_response(self, steps: int) -> Array:
+        """The plant's impulse response, as far as the cost weighs it."""
+        return np.sqrt(self.weights.diagonal()[: self.plant.outputs, None]) * self.plant.impulse_response(steps)
+
     def preview_gains(self, steps: int) -> Array:
         """How much the reference of each coming step moves the present input."""
         gains, pull = [], self.weights[:, : self.plant.outputs]

@@ -12,9 +12,9 @@ from koopman_mpc.objective import Objective
 FAR = 0.1  # a scaled error that is a real move, and not an error of a usable model
 RESERVE = 0.25  # of the inputs' range; covers an actuator 0.8 times as strong as logged
 RAMP = 4  # steps over which the reserve builds up, so that the present step may use it all
-CALM = 0.3  # weight on the inputs' changes for a shortfall of one spread
+CALM = 0.3  # weight on the inputs' changes per small shortfall; it stills the edge of reach
 # Gauss-Newton leaves out a curvature that grows with the error. Damping stands in for it.
-DAMPING = 1.0
+DAMPING = 0.3
 
 
 class Caution:
@@ -50,7 +50,7 @@ class Caution:
         """To the largest scaled error of the last plan, and to the one that it was left with."""
         if self._calming:
             self.damping = self._calming * DAMPING * shortfall
-            _blend(*self._weights, self._calming * CALM * shortfall)
+            _blend(*self._weights, self._calming * (CALM + shortfall) * shortfall)
             _blend(*self._bounds, min((distance - shortfall) / FAR, 1.0))
 
 

@@ -17,7 +17,7 @@ from koopman_mpc.qp.riccati import Stages
 from koopman_mpc.qp.staged import StagedQp
 
 HARD = 1e6  # the weight on passing a hard bound, relative to the largest other weight
-SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 32, 0)  # of a step, tried in turn until the cost falls
+SHARES = (1.0, 1 / 2, 1 / 4, 1 / 8, 1 / 32, 0.0)  # of a step, tried in turn until the cost falls
 CONVERGED = 1e-12  # a relative change of the cost that is lost in rounding
 SWEEPS = 2  # of the terminal Riccati equation in each step; the plan's end moves slowly
 DAMPING = (1e-3, 1e3)  # after a failed step, and at most; relative to a step's mean cost
@@ -35,7 +35,7 @@ class Optimizer:
     Attributes:
         inputs, outputs: Of the plan, a row for each step.
         cost: Of the plan, within the horizon; infinite if there is no plan.
-        distance: The plan's largest scaled error.
+        distance, nearest: The plan's largest and least scaled errors.
         shortfall: The least scaled error in the plan's second half.
     """
 
@@ -76,7 +76,7 @@ class Optimizer:
 
     def forget(self) -> None:
         """Drop the plan."""
-        self.cost, self.distance, self.shortfall = math.inf, 0.0, 0.0
+        self.cost, self.distance, self.nearest, self.shortfall = math.inf, 0.0, 0.0, 0.0
         self._damping, self._sweeps = 0.0, SWEEPS
 
     @property
@@ -91,7 +91,7 @@ class Optimizer:
 
     def resume(self) -> bool:
         """Roll out what is left of the last plan; false if the model diverges."""
-        self.cost, _, self.distance, self.shortfall = follow(self._following, 0.0)
+        self._follow(0.0)
         return self.cost < math.inf
 
     def start(self, inputs: Array) -> bool:
@@ -121,9 +121,7 @@ class Optimizer:
                 return False
             noise, self._sweeps = CONVERGED * (self.cost + abs(before)), SWEEPS
             for share in SHARES:
-                self.cost, ending, self.distance, self.shortfall = follow(
-                    self._following, float(share)
-                )
+                ending = self._follow(share)
                 if self.cost + ending <= before + noise:
                     break
             if share < 1:
@@ -142,6 +140,13 @@ class Optimizer:
         for mine, theirs in zip(self._memory(), other._memory(), strict=True):
             mine[:] = theirs
         self.cost, self._damping = other.cost, other._damping
+
+    def _follow(self, share: float) -> float:
+        """Roll out; returns the terminal cost."""
+        self.cost, ending, self.distance, self.nearest, self.shortfall = follow(
+            self._following, share
+        )
+        return ending
 
     def _memory(self) -> tuple[Array, ...]:
         return *self._laws, *self._rolled, self._tail.curvature

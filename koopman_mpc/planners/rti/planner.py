@@ -60,7 +60,7 @@ class Rti(Planner):
         plan, expected = self._plan, self._plan.shortfall
         if not roll_out():
             return False
-        if plan.shortfall > expected + FAR:  # the target has jumped: set out gently
-            plan.caution.adapt(plan.distance, plan.shortfall)
+        if plan.nearest > expected + FAR:  # the target has jumped: set out gently
+            plan.caution.adapt(plan.distance, plan.nearest)
             plan.resume()
         return plan.improve(iterations)
