@@ -28,20 +28,20 @@ class Predictor(NamedTuple):
     @classmethod
     def of(cls, model: Model, steps: int = 1) -> "Predictor":
         dynamics = model.dynamics
-        rows = dynamics.weights.reshape(-1, len(dynamics.results))
-        by_slot = np.zeros((len(dynamics.blank), len(rows)))
-        np.add.at(by_slot, dynamics.results, rows.T)
+        by_slot, rows = dynamics.weights_by_slot(), len(model.embedding.computed)
         states = np.zeros((steps + 1, model.embedding.size))
-        jacobians = np.zeros((steps, len(model.output_names), model.tape.variables))
+        jacobians = np.zeros((steps, rows, model.tape.variables))
         return cls(dynamics, by_slot, states, np.tile(dynamics.blank, (steps, 1)), jacobians)
 
     def advance(self, state: Array, inputs: Array, drift: Array | None = None) -> Array:
         """The state after these rows of inputs. It is overwritten by the next call."""
-        advance(self, state, inputs, np.zeros(self.jacobians.shape[1]) if drift is None else drift)
+        if drift is None:
+            drift = np.zeros(self.jacobians.shape[1] - self.dynamics.hidden)
+        advance(self, state, inputs, drift)
         return self.states[len(inputs)]
 
     def differentiate(self, inputs: Array) -> Array:
-        """d y+ / d (x, u) at each step of the last roll-out, which had these inputs."""
+        """d (y+, h+) / d (x, u) at each step of the last roll-out, which had these inputs."""
         differentiate(self, inputs)
         return self.jacobians[: len(inputs)]
 
@@ -64,12 +64,19 @@ def holding_input(model: Model, outputs: Array, low: Array, high: Array) -> Arra
     """The input within the bounds that, by the model, comes nearest to keeping these outputs."""
     predictor, spread = Predictor.of(model), model.scaling
     embedding, count = model.embedding, len(model.input_names)
+    n, hidden = len(outputs), embedding.computed[len(outputs) :]
     guess = np.clip(spread.inputs.offset, low, high)
     for _ in range(5):  # Gauss-Newton; one step is exact for a bilinear model without delays
-        after = predictor.advance(embedding.at_rest(outputs, guess), guess[None])
-        by_inputs = predictor.differentiate(guess[None])[0, :, embedding.output_size :]
-        slope = by_inputs.reshape(len(outputs), -1, count).sum(axis=1) * spread.inputs.scale
-        system = np.c_[slope, outputs - after[: len(outputs)]] / spread.increments.scale[:, None]
+        after = predictor.advance(model.at_rest(outputs, guess), guess[None])
+        jacobian = predictor.differentiate(guess[None])[0]
+        if not np.isfinite(jacobian).all():
+            break
+        by_inputs = np.delete(jacobian, hidden, axis=1)[:, embedding.output_size :]
+        slope = by_inputs.reshape(len(jacobian), -1, count).sum(axis=1) * spread.inputs.scale
+        # The hidden states settle with the input, and pass its effect on.
+        settled = np.linalg.lstsq(np.eye(len(hidden)) - jacobian[n:, hidden], slope[n:], rcond=None)
+        slope = slope[:n] + jacobian[:n, hidden] @ settled[0]
+        system = np.c_[slope, outputs - after[:n]] / spread.increments.scale[:, None]
         if not np.isfinite(system).all():
             break
         change = np.linalg.lstsq(system[:, :-1], system[:, -1], rcond=1e-3)[0]

@@ -17,6 +17,7 @@ LEAST_MODEL_ERROR = 0.02
 LEAST_NOISE = 0.002
 FIRST_DRIFT = 0.02
 DRIFT_CHANGE = (0.008, 0.016)  # for a model of no error, and for one of a tenth or more
+FIRST_HIDDEN = 0.1  # hidden states have a spread of about 1, and a start is nearly at rest
 LONGEST_GAP = 2  # samples
 
 
@@ -29,22 +30,25 @@ class History:
         self.drift: Array | None = None
         self.started = False
         self._angles = model.embedding.angle_indices
+        self._predictor = Predictor.of(model)
 
     def start(self, outputs: Array, inputs: Array) -> None:
         """Begin from a system at rest."""
-        self.state = self.model.embedding.at_rest(outputs, inputs)
+        self.state = self.model.at_rest(outputs, inputs)
         self.started = True
 
     def update(self, outputs: Array, acted: Array) -> None:
         """Take in the measurement that followed the input `acted`."""
         n, m, split, state = len(outputs), len(acted), self.model.embedding.output_size, self.state
         outputs = self.continued(outputs)
-        if split > n:
+        if self.model.embedding.hidden:  # only the model knows how they follow the measurements
+            state[:] = self._predictor.advance(state, acted.reshape(1, -1))
+        else:
             state[n:split] = state[: split - n]
+            if len(state) > split:
+                state[split + m :] = state[split:-m]
+                state[split : split + m] = acted
         state[:n] = outputs
-        if len(state) > split:
-            state[split + m :] = state[split:-m]
-            state[split : split + m] = acted
 
     def miss(self, acted: Array) -> None:
         """No measurement followed that input."""
@@ -58,7 +62,11 @@ class History:
     def continue_from(self, other: "History") -> None:
         """Take over what another has learnt, as far as it applies to this model."""
         self.started = False
-        if other.started and other.model.embedding == self.model.embedding:
+        # Hidden states mean something only to the model that learnt them.
+        same_meaning = not self.model.embedding.hidden or np.array_equal(
+            other.model.A, self.model.A
+        )
+        if other.started and same_meaning and other.model.embedding == self.model.embedding:
             self.start(
                 other.state[: len(self.model.output_names)], np.zeros(len(self.model.input_names))
             )
@@ -99,14 +107,15 @@ class Observer(History):
         super().__init__(model)
         self._motion = model.scaling.increments.scale
         self._variances = observer_variances(model, problem, speed * problem.disturbance_rate)
-        self._work = bundle(Predictor.of(model), self._variances)
+        self._work = bundle(self._predictor, self._variances)
         self._missed = 0
 
     def start(self, outputs: Array, inputs: Array) -> None:
         super().start(outputs, inputs)
         self.drift, self._missed = np.zeros(len(outputs)), 0
         noise = np.tile(self._variances[-1], self.model.embedding.delays + 1)
-        self.covariance = np.diag(np.r_[noise, (FIRST_DRIFT * self._motion) ** 2])
+        hidden = np.full(self.model.embedding.hidden, FIRST_HIDDEN**2)
+        self.covariance = np.diag(np.r_[noise, hidden, (FIRST_DRIFT * self._motion) ** 2])
 
     def update(self, outputs: Array, acted: Array) -> None:
         self._missed, estimate = 0, (self.state, self.drift, self.covariance)
@@ -137,7 +146,7 @@ def _filter(
     drift: Array,
     covariance: Array,
 ) -> bool:
-    """Advance the state and the covariance of (its outputs, drift), then correct them."""
+    """Advance the state and the covariance of (outputs, hidden states, drift), then correct."""
     predictor, variances = work.parts
     inputs, model_error, change, noise = (
         acted.reshape(1, -1),
@@ -150,15 +159,15 @@ def _filter(
     for a in range(len(state)):
         state[a] = predictor.states[1, a]
     n, size = len(measured), len(covariance)
-    split = size - n
-    jacobian = predictor.jacobians[0]
-    advanced = _carry(jacobian, _carry(jacobian, covariance))
+    split, first_drift = predictor.dynamics.output_size, size - n
+    jacobian, skipped = predictor.jacobians[0], len(state) - first_drift  # past inputs are known
+    advanced = _carry(jacobian, _carry(jacobian, covariance, n, split, skipped), n, split, skipped)
     for a in range(size):
         for b in range(size):
             covariance[a, b] = (advanced[a, b] + advanced[b, a]) / 2
     for i in range(n):
         covariance[i, i] += model_error[i]
-        covariance[split + i, split + i] += change[i]
+        covariance[first_drift + i, first_drift + i] += change[i]
 
     magnitude = 0.0
     for i in range(n):  # the noises are independent, so one output at a time needs no inverse
@@ -167,10 +176,10 @@ def _filter(
         column, innovation = covariance[i].copy(), measured[i] - state[i]
         for a in range(size):
             gain = column[a] / (column[i] + noise[i])
-            if a < split:
-                state[a] += gain * innovation
+            if a < first_drift:
+                state[a if a < split else a + skipped] += gain * innovation
             else:
-                drift[a - split] += gain * innovation
+                drift[a - first_drift] += gain * innovation
             magnitude += abs(gain * innovation)
             for b in range(size):
                 covariance[a, b] -= gain * column[b]
@@ -178,16 +187,19 @@ def _filter(
 
 
 @compiled(fastmath=REORDER)
-def _carry(jacobian: Array, matrix: Array) -> Array:
-    """F matrix', where F takes (outputs, their past, drift) one step on."""
-    n, size = len(jacobian), len(matrix)
-    split, result = size - n, np.empty_like(matrix)
-    for b in range(size):
-        for i in range(n):
-            total = result[split + i, b] = matrix[b, split + i]
+def _carry(jacobian: Array, matrix: Array, n: int, split: int, skipped: int) -> Array:
+    """F matrix', where F takes (outputs, their past, hidden states, drift) one step on."""
+    first_drift, result = len(matrix) - n, np.empty_like(matrix)
+    for b in range(len(matrix)):
+        for i in range(len(jacobian)):
+            total = 0.0
+            if i < n:
+                total = result[first_drift + i, b] = matrix[b, first_drift + i]
             for a in range(split):
                 total += jacobian[i, a] * matrix[b, a]
-            result[i, b] = total
+            for a in range(split, first_drift):
+                total += jacobian[i, a + skipped] * matrix[b, a]
+            result[i if i < n else split + i - n, b] = total
         for a in range(n, split):
             result[a, b] = matrix[b, a - n]
     return result

@@ -21,6 +21,7 @@ class TrainingRange:
         low, high = np.hstack([s.low for s in spreads]), np.hstack([s.high for s in spreads])
         margin = MARGIN * (high - low)
         margin[model.embedding.angle_indices] = np.inf
+        margin[model.embedding.invariant_indices] = np.inf
         self._low, self._high = low - margin, high + margin
         self._outputs, self._outside = len(model.output_names), np.zeros(len(low), dtype=bool)
 

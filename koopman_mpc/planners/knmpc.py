@@ -26,7 +26,7 @@ IPOPT_OPTIONS = {
 
 
 def step_function(model: Model) -> casadi.Function:
-    """The model's next outputs as a CasADi function of the state and the input."""
+    """The model's next outputs and hidden states, as a CasADi function of x and u."""
     state = casadi.SX.sym("x", model.embedding.size)
     inputs = casadi.SX.sym("u", len(model.input_names))
     lifted = model.tape.expressions(casadi.vertcat(state, inputs))
@@ -115,14 +115,16 @@ class Knmpc(Planner):
                 + casadi.dot(o.change_weight, ((u - before) / o.input_scale) ** 2)
                 + self.problem.violation_weight * casadi.sumsqr(slack)
             )
-            constraints.append((y - step(state, u) - drift) / o.output_scale)
+            following = step(state, u)
+            constraints.append((y - following[:n] - drift) / o.output_scale)
             constraints += [(u[j] - before[j]) / o.input_scale[j] for j in self._paced]
             constraints += [
                 y[i] / o.output_scale[i] - slack[b] for b, i in enumerate(o.bounded.tolist())
             ]
             outputs, inputs = casadi.vertsplit(state, [0, split, embedding.size])
-            past = casadi.vertsplit(casadi.vertcat(u, inputs))[: embedding.size - split]
-            state, before = casadi.vertcat(casadi.vertcat(y, outputs)[:split], *past), u
+            past = casadi.vertsplit(casadi.vertcat(u, inputs))[: m * embedding.input_delays]
+            hidden = casadi.vertsplit(following)[n:]  # stable filters, so they need no variables
+            state, before = casadi.vertcat(casadi.vertcat(y, outputs)[:split], *past, *hidden), u
         return {
             "x": casadi.vec(variables),
             "p": parameters,

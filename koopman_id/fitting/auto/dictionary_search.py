@@ -84,21 +84,18 @@ def find_invariant(pool: Pool, kind: str | None) -> tuple[tuple[str, ...], tuple
 
 
 def refine(pool: Pool, kind: str | None, allowance: float) -> None:
-    """Refine the finalists that might still win, on as many folds as the allowance pays for."""
+    """Refine the finalists that might still win, as far as the allowance pays for them."""
     criterion = pool.criterion()
     reach = WITHIN_REACH * min(map(criterion.short_score, pool.trials))
     near = [t for t in of_kind(pool, kind) if t.fits and (kind or criterion.short_score(t) < reach)]
     horizon = min(pool.holdout.horizons[criterion.horizons - 1], LONGEST_REFINEMENT)
-    finalists, cost = [], 0.0
+    finalists = []
     for trial in _promising(pool, near, FINALISTS):
-        if cost + (own := trial.refining_work(horizon, pool.holdout.data.snapshots)) <= allowance:
-            finalists.append(trial)
-            cost += own
-    for _ in range(min(int(allowance / cost), criterion.folds) if finalists else 0):
-        orders = [(trial, pool.holdout, horizon) for trial in finalists]
-        finalists = pool.run(f"refining on runs of {horizon} steps", Regressed.refine, orders)
-        pool.spent += cost
-    pool.trials += finalists
+        cost = criterion.folds * trial.refining_work(horizon, pool.holdout.data.snapshots)
+        if cost <= allowance:
+            finalists.append((trial, pool.holdout, criterion.folds, horizon))
+            allowance, pool.spent = allowance - cost, pool.spent + cost
+    pool.trials += pool.run(f"refining on runs of {horizon} steps", Regressed.refine, finalists)
 
 
 def of_kind(pool: Pool, kind: str | None) -> list[Regressed]:

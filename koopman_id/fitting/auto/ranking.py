@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from koopman_id.evaluation.folds import FOLDS, Errors
+from koopman_id.evaluation.folds import Errors
 from koopman_id.fitting.auto.blending import Blended
 from koopman_id.fitting.auto.trials import Regressed, Trial
 
@@ -92,10 +92,9 @@ class Criterion:
         best = self.score(ranked[0])
         equals = [trial for trial in ranked if self.score(trial) <= EQUAL_WITHIN * best]
         leader = min(equals, key=lambda trial: trial.outline.size)
-        if (folds := len(leader.errors)) >= FOLDS:
-            rivals = [self._fold_scores(trial) for trial in ranked if len(trial.errors) == folds]
-            if np.all(self._fold_scores(leader) <= CLEARLY * np.min(rivals, axis=0)):
-                return leader
+        folds = np.array([self._fold_scores(trial) for trial in (leader, *ranked)])
+        if np.all(folds[0] <= CLEARLY * folds.min(axis=0)):
+            return leader
         for blend in (trial for trial in ranked if isinstance(trial, Blended)):
             as_sharp = self._pooled(blend).short <= CLEARLY * self._pooled(leader).short
             if as_sharp and self.score(blend) <= NEAR * best:
@@ -106,7 +105,7 @@ class Criterion:
         return Errors.pooled(trial.errors[: self.folds])
 
     def _fold_scores(self, trial: Trial) -> list[float]:
-        return [_burden(trial) * self._combine(errors) for errors in trial.errors]
+        return [_burden(trial) * self._combine(errors) for errors in trial.errors[: self.folds]]
 
     def _combine(self, errors: Errors) -> float:
         means = errors.means[min(1, self.horizons - 1) : self.horizons]

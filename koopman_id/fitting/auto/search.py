@@ -113,6 +113,8 @@ def _blend(pool: Pool) -> None:
     ranked = one_per_structure(criterion.rank(pool.trials))
     limit = NEAR * criterion.score(ranked[0])
     near = [t for t in ranked if criterion.score(t) <= limit and not criterion.refuses(t)]
+    invariant = set(ranked[0].outline.embedding.invariant)  # one member without would spoil it
+    near = [trial for trial in near if invariant <= set(trial.outline.embedding.invariant)]
     networks = [trial for trial in near if isinstance(trial, Learned)]
     groups = dict.fromkeys(map(_as_many_as_fit, (near, networks)))
     orders = [(pool.holdout, members) for members in groups if len(members) > 2]

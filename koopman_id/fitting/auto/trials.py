@@ -91,18 +91,18 @@ class Regressed(Trial):
         return basis.model(coefficients, self.candidate.relift)
 
     def refining_work(self, horizon: int, snapshots: int) -> float:
-        """Of `refine`."""
+        """Of `refine`, for each fold."""
         runs = 3 * self.outline.step_work * refinement_steps(horizon, snapshots)
         return runs + work.screening_work(self.outline.size, 1, snapshots, 2, snapshots)
 
-    def refine(self, holdout: HoldOut, horizon: int) -> "Regressed":
-        """The trial refined without its next fold, and judged on it."""
-        errors, fits = (self.errors, self.fits) if self.refined_over else ((), ())
+    def refine(self, holdout: HoldOut, folds: int, horizon: int) -> "Regressed":
+        """The trial refined without each of the first folds, and judged on it."""
         trial = replace(self, ridge=max(self.ridge, LEAST_STARTING_RIDGE), refined_over=horizon)
         basis = self.candidate.basis(holdout.data)
-        coefficients = trial._refined(basis, holdout.training_spans(len(errors)))
-        latest = holdout.errors(basis.model(coefficients, relift=True), basis.rows, len(errors))
-        return replace(trial, errors=(*errors, latest), fits=(*fits, coefficients))
+        fits = tuple(trial._refined(basis, holdout.training_spans(fold)) for fold in range(folds))
+        models = (basis.model(coefficients, relift=True) for coefficients in fits)
+        errors = tuple(holdout.errors(model, basis.rows, fold) for fold, model in enumerate(models))
+        return replace(trial, errors=errors, fits=fits)
 
     def _refined(self, basis: Basis, spans: list[Span]) -> Array:
         moments = basis.moments(basis.rows.starts(spans=spans), outputs_only=True)

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -79,3 +80,25 @@ def test_a_step_response_begins_after_the_dead_time():
     for each in (model, to_continuous(model, data)):
         response = each.simulate([0], np.ones(6), earlier_input=[0])
         np.testing.assert_allclose(response[:, 0], [0, 0, 0, 0, 1, 1.5, 1.75], atol=1e-9)
+
+
+def test_the_verdict_says_which_run_diverged_and_where():
+    explosive = replace(MODEL, A=3 * MODEL.A)
+    final = judge(explosive, DATA, lambda _: MODEL)
+    assert np.isfinite(final.errors).all()
+    assert re.search(
+        r"final model's run over episode 0 of .*, after \d steps, at 0\.\d s", str(final)
+    )
+    assert "held-out run, within 10 steps" in str(judge(MODEL, DATA, lambda _: explosive))
+
+
+def test_a_model_that_is_bounded_only_under_its_own_inputs_is_doubted():
+    random, outputs, inputs = np.random.default_rng(0), [0.0], []
+    for _ in range(150):
+        inputs.append(-0.5 * outputs[-1] + random.normal())
+        outputs.append(1.2 * outputs[-1] + inputs[-1])
+    data = Dataset.from_arrays(outputs, inputs, 0.1)
+    exact = fit(data, "linear", degree=1, ridge=0)
+    verdict = judge(exact, data, lambda _: exact)
+    assert verdict.bounded
+    assert "Under other inputs than the logged ones a free run DIVERGES" in str(verdict)

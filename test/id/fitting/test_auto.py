@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import joblib
 import numpy as np
 import pytest
 
@@ -97,3 +100,41 @@ def test_a_blend_predicts_the_mean_of_its_members():
         m.simulate(episode.outputs[:4], episode.inputs[:4])[-1] for m in [blend(members), *members]
     ]
     np.testing.assert_allclose(each[0], np.mean(each[1:], axis=0), atol=1e-12)
+
+
+def test_a_blend_keeps_each_members_hidden_states_and_units():
+    members = [systems.with_hidden_states(seed) for seed in (0, 1)]
+    members.append(fit(systems.logged(systems.nonlinear), "bilinear", degree=2, delays=2))
+    members[-1] = replace(members[-1], relift=True)
+    episode = systems.logged(systems.nonlinear, 1).episodes[0]
+    each = [
+        m.simulate(episode.outputs[:9], episode.inputs[:9])[-1] for m in [blend(members), *members]
+    ]
+    np.testing.assert_allclose(each[0], np.mean(each[1:], axis=0), atol=1e-12)
+
+
+def test_the_model_is_the_same_with_any_number_of_workers(tmp_path):
+    def step(x, u):
+        return np.tanh(systems.linear(x, 4 * u))
+
+    data, news = systems.logged(step, 110, noise=1e-3), []
+    for jobs in (1, 2):
+        with joblib.parallel_config(backend="threading"):
+            model = auto_fit(data, budget=2, jobs=jobs, progress=news.append).model
+        model.save(tmp_path / f"{jobs}.yaml")
+    assert (tmp_path / "1.yaml").read_text() == (tmp_path / "2.yaml").read_text()
+    assert any("learning" in line for line in news)
+
+
+def test_a_position_that_does_not_matter_leaves_the_model_valid_far_beyond_the_log():
+    def cart(x, u):
+        return np.array([x[0] + 0.1 * x[1], 0.9 * x[1] - 0.1 * x[1] ** 3 + 0.2 * u[0]])
+
+    selection = auto_fit(systems.logged(cart, 110, noise=1e-3), **QUICK)
+    assert selection.model.embedding.invariant == ("p",)
+    assert "Nothing in the model pulls p back" in str(selection.verdict)
+    inputs = np.random.default_rng(1).uniform(-1, 1, (40, 2))
+    truth = systems.run(cart, [1e4, 0], inputs)
+    np.testing.assert_allclose(
+        selection.model.simulate(truth[:3], inputs), truth, atol=0.02, rtol=0
+    )
