@@ -120,7 +120,7 @@ def test_the_model_is_the_same_with_any_number_of_workers(tmp_path):
     data, news = systems.logged(step, 110, noise=1e-3), []
     for jobs in (1, 2):
         with joblib.parallel_config(backend="threading"):
-            model = auto_fit(data, budget=2, jobs=jobs, progress=news.append).model
+            model = auto_fit(data, budget=4, jobs=jobs, progress=news.append).model
         model.save(tmp_path / f"{jobs}.yaml")
     assert (tmp_path / "1.yaml").read_text() == (tmp_path / "2.yaml").read_text()
     assert any("learning" in line for line in news)
