@@ -38,7 +38,8 @@ class Status(IntEnum):
         IMPLAUSIBLE: The robot cannot have reached a measured value, so the plan starts from the
             model's prediction of it.
         RESTARTED: The measurements so far were a driver's placeholders, such as zeros, so the
-            controller has started afresh from this one. Renew a target that was taken from them.
+            controller has started afresh from this one, with the safe command. Renew a target that
+            was taken from them.
         STALLED: A robot that takes set points does not follow them. The command is the safe one
             until it moves again.
         FAULT: The sensors or the robot cannot be trusted. The command is the safe one until
@@ -55,7 +56,7 @@ class Status(IntEnum):
     FAULT = 7
 
 
-_NO_STATE = (Status.BAD_MEASUREMENT, Status.STALLED, Status.FAULT)  # There is none to plan from.
+_UNPLANNED = (Status.BAD_MEASUREMENT, Status.RESTARTED, Status.STALLED, Status.FAULT)
 
 
 class Step(NamedTuple):
@@ -168,7 +169,7 @@ class Controller:
         plan, violation = None, 0.0
         outside: tuple[str, ...] = ()
         status = self._observe(outputs, window, elapsed)
-        if status not in _NO_STATE:
+        if status not in _UNPLANNED:
             plan = self._plan(window)
             status = Status.FAILED if plan is None else status
             if late or 0 < self.problem.deadline < perf_counter() - began:

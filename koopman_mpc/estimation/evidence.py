@@ -35,14 +35,14 @@ class Thresholds(NamedTuple):
     """The settings of `Problem` in the form that the tests use; infinity switches one off.
 
     Attributes:
-        stall_at_goal: Takes the place of `stall` for a noisy reading that stands at its goal.
+        leniency_at_goal: Multiplies `stall` for a noisy reading that stands at its goal.
         patience: Samples for which evidence must last.
         overload_samples: Samples for which twice the largest disturbance is borne.
     """
 
     glitch: float
     stall: float
-    stall_at_goal: float
+    leniency_at_goal: float
     reversal: float
     disturbance: float
     patience: int
@@ -136,7 +136,8 @@ class Memory(NamedTuple):
 
     Attributes:
         signals: A record of `Profile` and `Evidence` for each output.
-        counts: The samples so far, and those in a row in which a reading was left out.
+        samples: The number of samples since the start; shape (1,).
+        doubted: The number of samples in a row in which a reading was left out; shape (1,).
         believed, literal: The model's state from the believed readings, and from all as they came.
         input_slots: Where the past and the acting inputs stand in (state, input).
         usual_inputs: The recent mean of each of those.
@@ -148,7 +149,8 @@ class Memory(NamedTuple):
     """
 
     signals: Records
-    counts: Array
+    samples: Indices
+    doubted: Indices
     believed: Array
     literal: Array
     input_slots: Indices

@@ -1,5 +1,4 @@
-"""Comparing every measurement with the model's prediction, to notice lying sensors and a robot
-that does not answer."""
+"""Noticing sensors that lie and a robot that does not respond, from the model's predictions."""
 
 import math
 
@@ -8,15 +7,12 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.bundle import Bundle, bundle
 from koopman_core.compiled import compiled
-from koopman_core.signals.names import short_name
+from koopman_id.data.episodes import indices_of
 from koopman_id.model.realization import Model
 from koopman_mpc.estimation.evidence import (
     Evidence,
     Finding,
     Memory,
-    Records,
-    Thresholds,
-    new_signals,
 )
 from koopman_mpc.estimation.plausibility import judge
 from koopman_mpc.estimation.response import (
@@ -27,16 +23,11 @@ from koopman_mpc.estimation.response import (
     note_inputs,
     note_slopes,
 )
-from koopman_mpc.objective import Objective, expand
+from koopman_mpc.estimation.scales import signals_of, thresholds_of
+from koopman_mpc.objective import Objective
 from koopman_mpc.prediction import Predictor, advance, differentiate
 from koopman_mpc.problem import Problem
 
-_LEAST_ERROR = 0.02  # of the typical motion: no model is trusted more, whatever it scored
-_LEAST_LEAP = 0.02  # of an output's range: at a high rate, noise can exceed any step of the robot
-_KNOWN_BEYOND = 0.25  # of an output's range: how far beyond it a model is still of use
-_SET_POINT_SHARE = 0.2  # of stall_threshold: a servo has no stiction to break, and lunges if wound
-_PATIENCE_SECONDS = 0.05  # Longer than the latency that a fast loop may have without knowing.
-_OVERLOAD_SECONDS = 0.5  # A shove is over by then.
 _RELAPSE_SECONDS = 30.0  # A second stall within this time is no passing stop.
 _MOST_JITTER = 0.5  # of a sample time: beyond it, a residual says little about the response
 _SLOPES_EVERY = 4  # samples: the Jacobian costs more than all the rest, and changes slowly
@@ -68,14 +59,15 @@ class Monitor:
 
     def __init__(self, model: Model, problem: Problem, objective: Objective) -> None:
         self._model, self._is_on, self._holds = model, problem.monitor, problem.safe_mode == "hold"
-        self._limits = _thresholds(model, problem)
+        self._limits = thresholds_of(model, problem)
         n, m, embedding = len(model.output_names), len(model.input_names), model.embedding
         past_inputs = embedding.output_size + np.arange(m * embedding.input_delays)
         slots = np.r_[past_inputs, embedding.size + np.arange(m)]
         trained = np.ptp(model.input_range, axis=0)
         self._memory = Memory(
-            signals=_signals(model, problem, objective),
-            counts=np.zeros(2, dtype=np.int64),
+            signals=signals_of(model, problem, objective),
+            samples=np.zeros(1, dtype=np.int64),
+            doubted=np.zeros(1, dtype=np.int64),
             believed=np.zeros(embedding.size),
             literal=np.zeros(embedding.size),
             input_slots=slots,
@@ -135,7 +127,8 @@ class Monitor:
         signals["reading"] = signals["anchor"] = outputs
         memory.believed[:] = memory.literal[:] = self._model.at_rest(outputs, acted)
         memory.usual_inputs[:] = np.resize(acted, len(memory.usual_inputs))
-        memory.counts[:], memory.votes[:], memory.calm_command[:] = 0, 0.0, acted
+        memory.samples[0] = memory.doubted[0] = 0
+        memory.votes[:], memory.calm_command[:] = 0.0, acted
         self._stall, self._stall_ended = None, -math.inf
         return self._conclude(_check_first(self._work))
 
@@ -167,15 +160,13 @@ class Monitor:
             for name in set(Memory._fields) - {"signals", "spans"}:
                 getattr(ours, name)[:] = getattr(theirs, name)
         else:
-            names = other._model.input_names
-            ours.calm_command[:] = theirs.calm_command[
-                list(map(names.index, self._model.input_names))
-            ]
+            order = indices_of(self._model.input_names, other._model.input_names, "input")
+            ours.calm_command[:] = theirs.calm_command[order]
 
     def _conclude(self, found: int) -> Finding:
         if found < 0:  # The model overflows, so it is no judge.
             self.started, found = False, _NONE
-        signals, samples = self._memory.signals, self._memory.counts[0]
+        signals, samples = self._memory.signals, self._memory.samples[0]
         if self._stall is not None and found <= _STALLED:
             is_doubted = found in (Finding.SURPRISING, Finding.IMPOSSIBLE)
             if is_doubted or (signals["anchor"] == self._stall).any():
@@ -195,58 +186,6 @@ class Monitor:
         return self.finding
 
 
-def _thresholds(model: Model, problem: Problem) -> Thresholds:
-    patience = problem.fault_patience or max(5, math.ceil(_PATIENCE_SECONDS / model.sample_time))
-    stall, holds = problem.stall_threshold or math.inf, problem.safe_mode == "hold"
-    return Thresholds(
-        glitch=problem.glitch_threshold or math.inf,
-        stall=stall * _SET_POINT_SHARE if holds else stall,
-        stall_at_goal=stall / 2 if holds else math.inf,
-        reversal=problem.reversal_threshold or math.inf,
-        disturbance=problem.disturbance_threshold or math.inf,
-        patience=patience,
-        overload_samples=max(2 * patience, math.ceil(_OVERLOAD_SECONDS / model.sample_time)),
-    )
-
-
-def _signals(model: Model, problem: Problem, objective: Objective) -> Records:
-    s, steps, spread = new_signals(len(model.output_names)), model.scaling.increments, model.scaling
-    low, high = model.output_range
-    width = np.maximum(high - low, spread.outputs.scale)  # The scale of a constant is 1.
-    noise = np.maximum(expand(problem, "sensor_noise", model.output_names, 0.0), model.noise)
-    s.motion = steps.scale
-    # A residual holds the noise of two readings at least.
-    s.accuracy = np.max([model.residual, math.sqrt(2) * noise, _LEAST_ERROR * s.motion], axis=0)
-    s.largest_step = np.max([-steps.low, steps.high, _LEAST_LEAP * width], axis=0)
-    s.velocity = [_velocity_of(model, i) for i in range(len(s))]
-    speeds = s.velocity[s.velocity >= 0]
-    s.leap = s.largest_step
-    s.leap[speeds] = width[speeds]  # A blow can set any velocity, and its position tells if it did.
-    s.leap *= problem.jump_threshold or math.inf
-    s.slip = (problem.drift_threshold or math.inf) * width
-    s.least_known, s.most_known = low - _KNOWN_BEYOND * width, high + _KNOWN_BEYOND * width
-    s.low, s.high, s.column = -math.inf, math.inf, -1
-    s.finest = s.noise = s.excused = math.inf
-    s.low[objective.bounded], s.high[objective.bounded] = objective.output_min, objective.output_max
-    span = np.nan_to_num(s.high - s.low, posinf=0.0)
-    s.margin = (problem.overrun_threshold or math.inf) * np.maximum(span, width)
-    s.column[objective.tracked] = np.arange(len(objective.tracked))
-    s.is_angle[model.embedding.angle_indices] = True
-    anywhere = np.r_[model.embedding.angle_indices, model.embedding.invariant_indices]
-    s.least_known[anywhere], s.most_known[anywhere] = -math.inf, math.inf
-    return s
-
-
-def _velocity_of(model: Model, position: int) -> int:
-    """The output that is this one's rate of change, by its name and its size in training; or -1."""
-    name, spread = f"{short_name(model.output_names[position])}.velocity", model.scaling
-    if name not in model.output_names:
-        return -1
-    velocity = model.output_names.index(name)
-    ratio = spread.increments.scale[position] / (spread.outputs.scale[velocity] * model.sample_time)
-    return velocity if 0.85 < ratio < 1.15 else -1  # Else it has another unit, or much noise.
-
-
 @compiled(error_model="numpy")
 def _check(work: Bundle, outputs: Array, acted: Array, reference: Array, elapsed: float) -> int:
     """The gravest finding, or -1 if the model cannot predict from these numbers."""
@@ -254,16 +193,16 @@ def _check(work: Bundle, outputs: Array, acted: Array, reference: Array, elapsed
     signals, inputs = memory.signals, acted.reshape(1, -1)
     no_drift, from_literal = scratch[0], scratch[1]
     n, split, following = len(outputs), predictor.dynamics.output_size, predictor.states[1]
-    was_held = memory.counts[1] > 0
+    was_held = memory.doubted[0] > 0
     if was_held:
         advance(predictor, memory.literal, inputs, no_drift)
         for i in range(n):
             from_literal[i] = following[i]
     advance(predictor, memory.believed, inputs, no_drift)
-    if memory.counts[0] % _SLOPES_EVERY == 0:
+    if memory.samples[0] % _SLOPES_EVERY == 0:
         differentiate(predictor, inputs)
         note_slopes(memory, predictor.jacobians[0])
-    memory.counts[0] += 1
+    memory.samples[0] += 1
 
     squares = 0.0
     for i in range(n):

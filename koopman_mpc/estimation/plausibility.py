@@ -27,13 +27,13 @@ def judge(memory: Memory, limits: Thresholds, from_literal: Array, jitter: float
         from_literal: The model's prediction from the readings as they came.
         jitter: By how many sample times the reading is early or late.
     """
-    signals, held = memory.signals, memory.counts[1]
+    signals, held = memory.signals, memory.doubted[0]
     surprised = impossible = False
     sensor_misfit = push_misfit = 0.0
     for i in range(len(signals)):
         s = signals[i]
         miss, residual = s.reading - s.expected, s.reading - from_literal[i]
-        gate = limits.glitch * _deviation(s, memory.counts[0])
+        gate = limits.glitch * _deviation(s, memory.samples[0])
         gate += (_MOTION_ERROR + 2 * jitter) * abs(s.expected - memory.believed[i])
         # Either may also have ended: the fault of the sensor, or the force of the push.
         scale = gate + _OFFSET_ERROR * abs(s.offset)
@@ -54,7 +54,7 @@ def judge(memory: Memory, limits: Thresholds, from_literal: Array, jitter: float
             _escalate(signals, Finding.SURPRISING, Finding.CONNECTED)
             return False
         if held < limits.patience:
-            memory.counts[1] += 1
+            memory.doubted[0] += 1
             return False
         if impossible:
             _escalate(signals, Finding.IMPOSSIBLE, Finding.JUMPED)
@@ -71,7 +71,7 @@ def judge(memory: Memory, limits: Thresholds, from_literal: Array, jitter: float
     )
     for a in range(len(source) if held else 0):
         target[a] = source[a]
-    memory.counts[1] = 0
+    memory.doubted[0] = 0
     return True
 
 

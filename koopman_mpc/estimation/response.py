@@ -13,6 +13,7 @@ from koopman_mpc.estimation.evidence import Finding, Memory, Records, Thresholds
 
 # The share of each new sample in a running mean: over about 3, 10 and 20 samples.
 _FAST, _SLOW, _SLOWEST = 0.3, 0.1, 0.05
+_START = 2  # samples whose residuals are the guessed past and the load that was there already
 _SIGNIFICANT = 3.0  # standard deviations
 _STICTION = 5.0  # of the model's error: friction is most of that, and flips over twice its size
 _NOISE_BAND = 7.0  # of `noise`: about five standard deviations of the reading of a robot at rest
@@ -31,10 +32,10 @@ _SLIP_SHARE = 0.2  # of the present motion: room for a velocity's filter and sca
 def assess(memory: Memory, limits: Thresholds, goal: Array, sample_time: float) -> None:
     """Take in the residuals, and set each signal's `finding`. `goal` is the present reference."""
     signals = memory.signals
-    reversal = _reversed_signal(memory, limits)
+    reversal = _reversed_signal(memory, limits) if memory.samples[0] > _START else -1
     for i in range(len(signals)):
         s = signals[i]
-        _learn(s, memory.counts[0])
+        _learn(s, memory.samples[0])
         if s.velocity >= 0 and s.reading != s.before:  # A velocity can be rounded to zero.
             _moves(signals[s.velocity])
         if abs(s.bias) > largest_disturbance(s, limits) / 2:
@@ -61,6 +62,8 @@ def note_inputs(memory: Memory, variables: Array) -> None:
     for slot, place in enumerate(memory.input_slots):
         departure, j = variables[place] - memory.usual_inputs[slot], slot % count
         memory.usual_inputs[slot] += _SLOW * departure
+        if memory.samples[0] <= _START:
+            memory.usual_inputs[slot], departure = variables[place], 0.0
         for i in range(outputs):
             memory.effects[i, j] += memory.slopes[i, slot] * departure
 
@@ -125,9 +128,9 @@ def _learn(s: Records, samples: int) -> None:
         s.bias = s.anchor_bias = s.residual
     surprise, change = s.residual - s.bias, abs(s.reading - s.before)
     s.bias += _FAST * surprise
-    s.slow_bias += _SLOW * (s.residual - s.slow_bias)
+    s.slow_bias += (_SLOW if samples > _START else 1.0) * (s.residual - s.slow_bias)
     s.scatter += max(_SLOWEST, 1 / samples) * (abs(surprise) - s.scatter)
-    if samples * _SLOW >= 1:
+    if samples * _SLOW >= 1:  # The mean of fewer may be small by chance.
         s.noise = min(s.noise, s.scatter)
     s.roughness += _SLOWEST * (((surprise > 0) != s.is_above) - s.roughness)
     s.is_above = surprise > 0
@@ -148,10 +151,9 @@ def _has_stalled(s: Records, limits: Thresholds, goal: Array) -> bool:
         error = goal[s.column] - s.reading
         error = (error + math.pi) % math.tau - math.pi if s.is_angle else error
     band = _NOISE_BAND * s.noise
-    share = (
-        limits.stall if repeats or abs(error) > max(band, s.motion / 2) else limits.stall_at_goal
-    )
-    if not (repeats or (abs(s.reading - s.anchor) <= band < math.inf and share < math.inf)):
+    is_plain = repeats or abs(error) > max(band, s.motion / 2)
+    leniency = 1.0 if is_plain else limits.leniency_at_goal
+    if not (repeats or (abs(s.reading - s.anchor) <= band and band * leniency < math.inf)):
         _moves(s)
         return False
     # The load that it had when it came to a stand may have gone since.
@@ -162,7 +164,7 @@ def _has_stalled(s: Records, limits: Thresholds, goal: Array) -> bool:
         s.roughness, room = 1.0, _NOISY_SHARE * room
     s.is_uneasy = excess > _UNEASY * room
     s.missed = s.missed + excess if s.is_uneasy else 0.0
-    s.overdue = s.overdue + 1 if excess > room * share / limits.stall else 0
+    s.overdue = s.overdue + 1 if excess > room * leniency else 0
     # A coarse encoder shows nothing until the robot has moved by a whole count.
     return s.overdue >= limits.patience and s.missed > s.motion
 

@@ -51,6 +51,7 @@ class Supervisor:
         self._stamp: int | None = None
         self._acted_at = self._failures = 0
         self._reset_due = self._lost_sight = True
+        self._is_stalled = False
         self._command: Array | None = None
         self._place: Array | None = None
         self._pacer = Pacer(controller.model.sample_time * 1e9)
@@ -114,6 +115,7 @@ class Supervisor:
         decision = Decision(
             step.command, state, stamp, self.controller, "", values, goal, step, reset, last
         )
+        self._is_stalled = step.status is Status.STALLED
         self._failures = self._failures + 1 if step.status in _TROUBLES else 0
         return decision if step.status is Status.OK else self._amend(decision, step.status)
 
@@ -130,9 +132,13 @@ class Supervisor:
         self.cancel()
 
     def resume(self) -> bool:
-        """Clear a fault, to hold the robot where it then is. Returns whether there was one."""
-        fault, self.fault = self.fault, ""
-        return bool(fault)
+        """Clear a fault or a stall, to hold the robot where it then is. Returns whether any was."""
+        if not (self.fault or self._is_stalled):
+            return False
+        self.stop("")
+        self.cancel()
+        self.fault = ""
+        return True
 
     def cancel(self) -> bool:
         """Drop the trajectory, to stop where the robot then is. Returns whether there was one."""
@@ -265,3 +271,4 @@ class Supervisor:
     def _forget(self, command: Array | None) -> None:
         """Start the next step afresh, from what the robot is receiving and where it then is."""
         self._reset_due, self._command, self._place = True, command, None
+        self._is_stalled = False

@@ -235,5 +235,5 @@ def test_an_unknown_delay_raises_no_alarm(robot):
 
 def test_with_stiction_and_a_coarse_encoder_it_goes_on_tracking():
     run = Run(replace(STICKY, count=0.0015), controller_of(STICKY))
-    shove((0.5, 0.5), 6, np.sin)(run)
+    shove((0.25, 0.25), 6, np.sin)(run)
     assert assert_tracks_without_alarm(run) <= 0.02

@@ -235,6 +235,18 @@ def test_set_points_and_the_lead_in_start_over_from_the_first_true_measurement(m
     )
 
 
+def test_a_stalled_servo_waits_on_the_safe_command_and_can_be_resumed(model):
+    loop = Loop(model, start_from=JOINTS, safe_mode="hold")
+    stuck = loop.step(20).measurement
+    loop.go_to([0.8, 0.2], seconds=2)
+    stalled = loop.step(40, values=stuck)
+    assert (stalled.state, loop.supervisor.fault) == (State.SAFE, "")
+    assert "no response of shoulder.position" in stalled.reason
+    np.testing.assert_allclose(stalled.command, stuck, atol=0.1)
+    assert loop.supervisor.resume()
+    assert loop.step(values=stuck).state is State.HOLDING
+
+
 def test_a_fault_outlasts_silence_and_a_new_controller_but_not_a_release(model):
     loop = Loop(model)
     loop.step(20)
