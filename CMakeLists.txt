@@ -44,6 +44,7 @@ add_program(koopman_id fit koopman_app.programs.command)
 add_program(koopman_id identifier koopman_id.nodes.identifier)
 add_program(koopman_id recorder koopman_id.nodes.recorder)
 add_program(koopman_mpc controller koopman_mpc.nodes.controller)
+add_program(koopman_mpc learner koopman_mpc.nodes.learner)
 add_program(koopman_mpc reference koopman_mpc.nodes.reference)
 add_program(koopman_mpc visualizer koopman_mpc.nodes.visualizer)
 

@@ -11,7 +11,7 @@ from koopman_core.errors import SettingError
 from koopman_id.recording.bags.playback import RECORDER_KEY, SAMPLING
 from koopman_id.recording.bags.writer import check_unused
 
-_COMMANDERS = ("exciter", "controller")
+_COMMANDERS = ("exciter", "learner", "controller")
 
 
 def with_bag(plan: Plan, bag: str, recorder: Mapping[str, Any]) -> Plan:

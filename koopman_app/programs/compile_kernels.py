@@ -5,6 +5,8 @@ import numpy as np
 from koopman_app.plans.arguments import KINDS
 from koopman_id import Dataset, auto_fit, fit, validate
 from koopman_mpc import Controller, Problem
+from koopman_id import Dataset, fit, validate
+from koopman_mpc import Controller, Learner, Problem
 
 _SAMPLES = 300  # Enough to determine a small model; the machine code does not depend on it.
 
@@ -27,6 +29,7 @@ def main() -> None:
             controller = Controller(model, problem, method)
             for measurement in outputs[:3]:
                 controller.step(measurement, [0.2, 0.0])
+    Learner(data.output_names, data.input_names, 0.1, Problem(input_min=(-1,), input_max=(1,)))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import math
 import signal
 import sys
 import time
+from collections.abc import Sequence
 from typing import NoReturn
 
 from rclpy.clock import Clock, ClockType
@@ -30,13 +31,13 @@ _AUDITION = 0.5
 class Exciter(Node):
     """Exits with status 0 only when it is done, so that what should follow it can tell."""
 
-    def __init__(self) -> None:
-        super().__init__("exciter")
+    def __init__(self, name: str = "exciter") -> None:
+        super().__init__(name)
         source = declare(self, MeasurementSettings)
         self._settings = settings = declare(self, ExciterSettings)
         probing = declare(self, ProbingSettings)
         inputs = settings.inputs or [f"u{n + 1}" for n in range(len(probing.input_min))]
-        self._probing = Probing(probing, names_of(settings.outputs), names_of(inputs))
+        self._probing = self.make_probing(probing, names_of(settings.outputs), names_of(inputs))
         self._outputs = addressed(self._probing.output_names, settings.outputs)
         self._lockstep, self._total = source.lockstep, probing.snapshots
         self._sample_time = probing.sample_time
@@ -53,6 +54,12 @@ class Exciter(Node):
         )
         interval = 0.1 if self._lockstep else min(0.1, probing.sample_time / 2)
         self.create_timer(interval, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def make_probing(
+        self, settings: ProbingSettings, outputs: Sequence[str], inputs: Sequence[str]
+    ) -> Probing:
+        """What chooses the commands."""
+        return Probing(settings, outputs, inputs)
 
     def destroy_node(self) -> None:
         """However the process ends, leave the robot with the safe command."""
@@ -126,7 +133,7 @@ class Exciter(Node):
             self._commands.send(command.tolist())
         if (tenths := 10 * self._probing.sent // self._total) > self._reported:
             self._reported = tenths
-            self.get_logger().info(f"sent {self._probing.sent} of {self._total} commands")
+            self.get_logger().info(self._probing.progress())
         if self._probing.finished:
             self.get_logger().info(f"done; ended on the safe command {command.tolist()}")
             raise SystemExit

@@ -72,7 +72,7 @@ class Probing:
         self._last: Array | None = None
         self._stamp: int | None = None
         self._due: int | None = None
-        self._steps = 0
+        self._steps, self._is_ending = 0, False
 
     def answer(self, measurement: Measurement) -> Array | None:
         """The command to send, if one is due. A `KoopmanError` means: send `stop()` at once."""
@@ -82,9 +82,11 @@ class Probing:
         if self._last is None:
             self._last = measurement.values[self._start] if self._start.size else self._safe
             self._excitation.restart(self._last)
-        target = self._target()
+        chosen = None if self._is_ending else self.choose(measurement)
+        self._is_ending = chosen is None
+        target = np.asarray(self.stop()) if chosen is None else chosen
         self._last = np.clip(target, self._last - self._max_step, self._last + self._max_step)
-        if self._steps < 0:
+        if self._is_ending:
             self.finished = np.array_equal(self._last, target)
         return self._last
 
@@ -93,16 +95,20 @@ class Probing:
         holding = self._last is None or self._settings.safe_mode == "hold"
         return self._last if holding else self._safe
 
-    def _target(self) -> Array:
+    def choose(self, measurement: Measurement) -> Array | None:
+        """The command to aim for, which counts as sent; None when it is time to end."""
         if self.sent >= self._settings.snapshots:
-            self._steps = -1
-        elif self._steps == self._settings.episode_steps != 0:
+            return None
+        if self._steps == self._settings.episode_steps != 0:
             self._steps = 0  # The simulator answers this command with a new pose.
             self._excitation.restart(self.stop())
-        else:
-            self.sent, self._steps = self.sent + 1, self._steps + 1
-            return self._excitation.next()
-        return np.asarray(self.stop())
+            return self.stop()
+        self.sent, self._steps = self.sent + 1, self._steps + 1
+        return self._excitation.next()
+
+    def progress(self) -> str:
+        """How far the run has come, for the log."""
+        return f"sent {self.sent} of {self._settings.snapshots} commands"
 
     def _check(self, measurement: Measurement) -> None:
         if not np.isfinite(measurement.values).all():

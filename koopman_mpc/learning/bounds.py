@@ -62,3 +62,13 @@ class Bounds(NamedTuple):
         idles = bool(limits.safe_command) or limits.safe_mode != "hold"
         rest = np.where(idles & (safe == wanted), safe, (low + high) / 2)
         return cls(np.array([low, high]), span, max_step, safe, rest)
+
+    def limit(self, command: Array, last: Array) -> Array:
+        """The nearest command that keeps to the rate after `last`, and to the bounds above all."""
+        return command.clip(last - self.max_step, last + self.max_step).clip(*self.inputs)
+
+    def violation(self, outputs: Array) -> float:
+        """How far the outputs are beyond their limits."""
+        return float(
+            np.maximum(self.outputs[0] - outputs, outputs - self.outputs[1]).max(initial=0)
+        )

@@ -33,7 +33,7 @@ def teach(regression: Regression, model: Model, bounds: Bounds, origin: Array, s
         for k, increment in enumerate(np.diff(outputs, axis=0)):
             if not np.all(np.abs(outputs[k + 1] - origin) <= high - low):
                 break
-            regression.add(state, acting[k], increment, WEIGHT)
+            regression.weigh_in(state, acting[k], increment, WEIGHT)
             state = shifted(dynamics, state, acting[k], increment)
     for _ in range(8 * len(low)):  # each output's prior needs a few turns to settle
         regression.refit()

@@ -40,7 +40,6 @@ class Grip:
         self._shadow = state
         self.errors = np.fmax(self.errors * (1 - LOOK_AHEAD / min(self._steps, MEMORY)), errors)
         self.worst = max(self.worst, self.errors.max())
-        self.ratio = (errors / self._expected).max()
         self.surprises = np.where(errors > self._expected, self.surprises + 1, 0)
         if not self.surprises.any():
             self._expected = SURPRISE * self.errors + NEGLIGIBLE

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, ModelError, SettingError
 from koopman_core.limits import SetPoints
-from koopman_id.data.angles import TURN, wrap
-from koopman_id.data.episodes import Dataset, Episode, indices_of
+from koopman_id.data.angles import TURN
+from koopman_id.data.episodes import Dataset, indices_of
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.embedding import Embedding
 from koopman_id.model.realization import Model
@@ -21,12 +21,13 @@ from koopman_mpc.learning.dynamics import Dynamics
 from koopman_mpc.learning.first_model import teach
 from koopman_mpc.learning.grip import LOOK_AHEAD, SURPRISES
 from koopman_mpc.learning.loop import Loop
+from koopman_mpc.learning.record import Record
 from koopman_mpc.learning.regression import Regression
 from koopman_mpc.prediction import holding_input
 from koopman_mpc.problem import Problem
 
 MISSING_STEPS = 2  # measurements in a row for which the model stands in
-STILL, STILL_STEPS = 0.01, 25  # a robot that moves less than so many spans in so long is at rest
+STILL, STILL_STEPS = 0.004, 25  # a robot that moves less than so many spans in so long is at rest
 MOST_HOMING_STEPS = 1000  # for one that never comes to rest
 
 
@@ -53,11 +54,12 @@ class Learner:
             from the safe command, or from the middle of their bounds if zero is no safe command.
 
     Attributes:
+        output_names, input_names, sample_time: As given.
         fault: Why it has stopped, or an empty text.
 
     Raises:
         SettingError: A limit is missing or wrong.
-        ModelError: The model has other signals or another sample time.
+        ModelError, DataError: The model has other signals, or another sample time.
     """
 
     def __init__(
@@ -91,10 +93,7 @@ class Learner:
 
         self._loop: Loop | None = None
         self._last, self._outputs = self._bounds.rest, self._origin
-        self._episodes: list[list[Array]] = [[]]  # rows of the step's number, outputs and command
-        self._steps = self._missed = 0
-        self._fastest = np.zeros(len(self._origin))
-        self._visited = np.tile([[np.inf], [-np.inf]], len(self._origin))
+        self._record, self._steps, self._missed = Record(len(self._origin)), 0, 0
         self._way_home: list[Array] | None = None
 
     def step(self, measurement: ArrayLike) -> Step:
@@ -124,16 +123,24 @@ class Learner:
             wanted = self._loop.command() + bounds.rest
             turns = self._outputs - self._loop.state[: len(outputs)]
             prediction = self._loop.plan.states[1:, : len(outputs)] + turns
-        paced = wanted.clip(self._last - bounds.max_step, self._last + bounds.max_step)
-        self._last = paced.clip(*bounds.inputs)
+        self._last = bounds.limit(wanted, self._last)
         if status is Status.OK:
-            self._episodes[-1].append(np.concatenate([[self._steps], outputs, self._last]))
+            self._record.add(self._steps * self.sample_time, outputs, self._last)
         self._steps += 1
-        beyond = (
-            np.fmax(bounds.outputs[0] - outputs, outputs - bounds.outputs[1]) if measured else 0
-        )
-        violation = max(0.0, float(np.max(beyond)))
+        violation = bounds.violation(outputs) if measured else 0.0
         return Step(self._last.copy(), status, prediction, violation, (), perf_counter() - began)
+
+    def skip(self, samples: int = 1) -> None:
+        """Tell the learner that `step` was not called in time, so the last command stayed on.
+
+        Args:
+            samples: How many calls were left out.
+        """
+        self._steps += samples
+        if self._loop and not self.fault:
+            for _ in range(min(samples, LOOK_AHEAD)):  # the model sees no farther
+                self._predict(self._loop)
+                self._loop.hold()
 
     def data(self) -> Dataset:
         """The run so far, without the steps in which the learner lost its grip.
@@ -144,14 +151,8 @@ class Learner:
         Raises:
             DataError: Nothing has been measured yet.
         """
-        split = 1 + len(self.output_names)
-        tables = [np.array(rows) for rows in self._episodes if rows]
-        if not tables:
+        if not (episodes := self._record.episodes()):
             raise DataError("the learner has no data yet; call step with measurements first")
-        episodes = tuple(
-            Episode(rows[:, 0] * self.sample_time, rows[:, 1:split], rows[:, split:])
-            for rows in tables
-        )
         names, source = (self.output_names, self.input_names), f"learnt with seed {self._seed}"
         return Dataset(episodes, *names, self.sample_time, source, lag=self._delay)
 
@@ -165,7 +166,9 @@ class Learner:
         """For each output with limits, the share of its range that the robot has visited."""
         if not self._loop:
             return {}
-        shares = np.ptp(self._visited, axis=0) / (2 * self._loop.exploration.spans)
+        shares = np.diff(self._record.visited, axis=0)[0].clip(0) / (
+            2 * self._loop.exploration.spans
+        )
         limited = np.isfinite(self._bounds.outputs).any(axis=0)
         return {self.output_names[i]: min(1.0, float(shares[i])) for i in np.flatnonzero(limited)}
 
@@ -176,10 +179,10 @@ class Learner:
 
     @property
     def finished(self) -> bool:
-        """Whether the robot has come to rest since `finish`, so that the run can end."""
+        """Whether the run can end: the robot has come to rest since `finish`, or `fault` is set."""
         way = self._way_home or []
-        if not self._loop or len(way) < STILL_STEPS:
-            return False
+        if self.fault or not self._loop or len(way) < STILL_STEPS:
+            return bool(self.fault)
         moved = np.ptp(way[-STILL_STEPS:], axis=0) / self._loop.exploration.spans
         return len(way) >= MOST_HOMING_STEPS or bool(moved.max() < STILL)
 
@@ -200,27 +203,22 @@ class Learner:
             self._loop = self._begin(outputs, self._rehearsal if self._model else None)
             self._last = self._rest(outputs)
         else:
-            change = self._unwrapped(outputs - self._outputs)
+            change = self._record.unwrapped(outputs - self._outputs)
             self._loop.observe(change)
         self._outputs, self._missed = outputs, 0
-        self._visited[:] = (
-            np.minimum(self._visited[0], outputs),
-            np.maximum(self._visited[1], outputs),
-        )
         if self._way_home is not None:
             self._way_home.append(outputs)
             self._loop.exploration.go_home()
 
-        halfway = (self._loop.exploration.task.walls + self._origin + self._bounds.outputs) / 2
-        in_margin = (outputs < halfway[0]) | (outputs > halfway[1])
-        (low, high), soon = self._bounds.outputs, outputs + change * in_margin
-        for i in np.flatnonzero(
-            (np.minimum(outputs, soon) < low) | (np.maximum(outputs, soon) > high)
-        ):
+        # Past the middle of the planner's margin, it is too late to count on braking.
+        (low, high), walls = self._bounds.outputs, self._loop.exploration.task.walls + self._origin
+        late = (2 * outputs < low + walls[0]) | (2 * outputs > high + walls[1])
+        ends = np.array([outputs, outputs + late * change])
+        for i in np.flatnonzero(((ends < low) | (ends > high)).any(axis=0)):
             where = "about to leave" if low[i] <= outputs[i] <= high[i] else "outside"
             return f"{self.output_names[i]} is {outputs[i]:.4g}, {where} {low[i]:g} to {high[i]:g}"
         for i in np.flatnonzero(self._loop.grip.surprises >= SURPRISES):
-            del self._episodes[-1][-(SURPRISES + 1) * LOOK_AHEAD :]
+            self._record.discard((SURPRISES + 1) * LOOK_AHEAD)
             return f"{self.output_names[i]} no longer answers the commands as it did"
         return ""
 
@@ -231,19 +229,14 @@ class Learner:
         self._missed += 1
         if self._missed > MISSING_STEPS:
             return f"{self._missed} measurements in a row were missing or not finite"
-        before = self._loop.state
-        self._loop.observe(None)
-        self._outputs = self._outputs + (self._loop.state - before)[: len(self._outputs)]
-        self._episodes.append([])
+        self._predict(self._loop)
         return ""
 
-    def _unwrapped(self, change: Array) -> Array:
-        """An output that has always moved smoothly, and now jumps by a turn, is an angle."""
-        if np.abs(change).max() > 0.75 * TURN:
-            smooth = np.maximum(self._fastest, np.abs(wrap(change))) < TURN / 4
-            change = np.where(smooth & (np.abs(change) < 1.25 * TURN), wrap(change), change)
-        self._fastest = np.maximum(self._fastest, np.abs(change))
-        return change
+    def _predict(self, loop: Loop) -> None:
+        before = loop.state
+        loop.observe(None)
+        self._outputs = self._outputs + (loop.state - before)[: len(self._outputs)]
+        self._record.interrupt()
 
     def _begin(self, outputs: Array, rehearsal: Loop | None) -> Loop:
         bounds, origin, model = self._bounds, self._origin, self._model

@@ -54,7 +54,7 @@ class Loop:
         self.grip = Grip(self._dynamics, self.state, self.exploration.spans)
         # From the command that acted during the last step to the newest.
         self._sent = deque([bounds.rest] * (delay + 1), delay + 1)
-        self._steps = 0
+        self._steps = self._unsure = 0
 
     def rehearse(self) -> None:
         """Plan again and again for a robot that stays at its start. This also compiles all."""
@@ -66,11 +66,17 @@ class Loop:
         """Take in how the outputs changed in the last step, or predict it if that is not known."""
         acted = self._sent[0]
         if increment is None:
-            self.state = advance(self._dynamics, self.state, acted)
+            self.state, self._unsure = advance(self._dynamics, self.state, acted), 2
         else:
-            self._regression.add(self.state, acted, increment)
+            if not self._unsure:  # The increments next to a guess would teach the model nothing.
+                self._regression.add(self.state, acted, increment)
+            self._unsure = max(self._unsure - 1, 0)
             self.state = shifted(self._dynamics, self.state, acted, increment)
         self.grip.update(acted, self.state)
+
+    def hold(self) -> None:
+        """Take it that the last input was left on, in place of a `command`."""
+        self._sent.append(self._sent[-1])
 
     def command(self) -> Array:
         """The next input. Steps take turns at improving the plan and the model."""

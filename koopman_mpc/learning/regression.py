@@ -45,10 +45,15 @@ class Regression:
         self._root, self._sizes = np.eye(terms), np.ones(terms)  # of the last solve
         self._turn = self._age = 0
 
-    def add(self, state: Array, inputs: Array, increment: Array, weight: float = 1.0) -> None:
-        """Take in one transition, which is measured, or else imagined and of less weight."""
-        self._age += weight == 1
-        kept = 1 - (weight == 1) / min(FIRST_MEMORY + self._age, MEMORY)
+    def add(self, state: Array, inputs: Array, increment: Array) -> None:
+        """Take in a measured transition, and forget a little of the earlier ones."""
+        self._age += 1
+        self.weigh_in(state, inputs, increment, 1.0, 1 - 1 / min(FIRST_MEMORY + self._age, MEMORY))
+
+    def weigh_in(
+        self, state: Array, inputs: Array, increment: Array, weight: float, kept: float = 1.0
+    ) -> None:
+        """Count a transition as `weight` samples, after multiplying all earlier ones by `kept`."""
         moments, powers = self._moments, self._powers
         _accumulate(self.dynamics, state, inputs, increment, weight, kept, moments, powers)
         self._farthest = np.maximum(self._farthest, np.abs(state[: len(increment)]))

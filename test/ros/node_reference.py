@@ -31,6 +31,7 @@ NODES = {
     "koopman_id bag_recorder": {},
     "koopman_id bag_player": {"bag": "played"},
     "koopman_mpc controller": {},
+    "koopman_mpc learner": {"outputs": ["y"], "input_min": [-1.0], "input_max": [1.0]},
     "koopman_mpc reference": {},
     "koopman_mpc visualizer": {},
 }
