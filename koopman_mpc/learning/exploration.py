@@ -18,6 +18,7 @@ from koopman_mpc.learning.regression import Regression
 FIRST_LEVEL = 0.005  # of the inputs' range; safe even if that range is a hundred times too wide
 GROWTH = 1.04  # per step; outruns a slow drift, yet leaves each doubling 18 samples to learn from
 WIDENING_STEPS = 400  # for each input, from the start to the limits, while the model predicts well
+FIRST_VIGOUR = 0.25  # the share of the speed and of the dither with which the widening starts
 TOLERATED_ERROR = 0.15  # beyond it the goals spread no farther, and motion and dither are calmed
 LEAST_MARGIN, MARGIN_PER_ERROR, MOST_MARGIN = 0.04, 1.5, 0.5  # between the walls and the limits
 WALL_COST = 3.0  # of using up the whole margin; missing the target by a span costs 1
@@ -112,13 +113,14 @@ class Exploration:
         if self._steps_left <= 0:
             self._begin_leg(margin)
         # The target runs ahead of the robot towards the goal, and never gives way.
-        target, lead = task.target[: len(outputs)], self._boldness * self._lead * spans
+        vigour = self._boldness * (FIRST_VIGOUR + (1 - FIRST_VIGOUR) * self.reach)
+        target, lead = task.target[: len(outputs)], vigour * self._lead * spans
         ahead = self._goal.clip(outputs - lead, outputs + lead)
         target[:] = ahead.clip(np.minimum(target, self._goal), np.maximum(target, self._goal))
 
         self._usual += (last - self._usual) / (USUAL * self._paces.max())
         self._coming[:-1], self._coming[-1] = self._coming[1:], self._dither.next()
-        size = self._shake * self._boldness * (0.2 + 0.8 * self.reach) * self.authority
+        size = vigour * self._shake * self.authority
         centre = self._usual.clip(self._bounds.inputs[0] + size, self._bounds.inputs[1] - size)
         task.wishes[:-1], task.wishes[-1] = centre + size * self._coming, self._usual
         task.weight[len(outputs) : 2 * len(outputs)] = (self._paces / spans) ** 2
@@ -145,9 +147,14 @@ class Exploration:
             self._boldness = min(1.0, self._boldness + 1 / WIDENING_STEPS)
         else:
             self._boldness = max(0.4, self._boldness - 1 / WIDENING_STEPS)
+        # A robot that strays farther than it was sent needs a firm hand at once.
+        strayed = min(np.abs((outputs - self._start) / self.spans).max() - self.reach, 1.0)
+        self.authority = np.maximum(self.authority, strayed * self._ranges)
         if self._level < 1:
-            strayed = np.abs((outputs - self._start) / self.spans).max()  # then it cannot wait
-            self._level = min(1.0, max(self._level * GROWTH, strayed))
+            self._level = min(1.0, max(self._level * GROWTH, 3 * strayed))
+            # Then a pump or a heater that is off, at the end of its range, was not at rest.
+            is_off = (self._bounds.inputs == self._bounds.rest).any(axis=0) & (strayed > 0)
+            self._usual += is_off * (self._bounds.inputs.mean(axis=0) - self._usual) * self._level
             room, rest = 1.5 * self._level * np.ptp(self._bounds.inputs, axis=0), self._bounds.rest
             self.task.bounds[:] = np.clip([rest - room, rest + room], *self._bounds.inputs)
 

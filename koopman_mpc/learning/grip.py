@@ -1,5 +1,7 @@
 """How well the running model predicts the robot, and when that is too badly to go on."""
 
+from collections import deque
+
 import numpy as np
 
 from koopman_core.arrays import Array
@@ -8,8 +10,10 @@ from koopman_mpc.learning.dynamics import Dynamics, advance
 LOOK_AHEAD = 8  # steps over which the model's error, and an input's effect, are judged
 MEMORY = 1000  # steps for which a large error is remembered; less while the model is young
 # An error is a surprise if it is so many times the largest remembered, plus so much of the span.
-SURPRISE, NEGLIGIBLE = 4.0, 0.03
-SURPRISES = 2  # in a row end the run; a single one may be a bump, or new ground
+# While the goals still spread, much of the ground is new, and more is negligible.
+SURPRISE, NEGLIGIBLE, NEW_GROUND = 3.0, 0.015, 0.08
+SETTLED = 5  # an error is expected only so many runs later, lest a growing one excuse itself
+SURPRISES = 3.0  # so many in a row end the run, or two large ones; one alone may be a mere bump
 
 
 class Grip:
@@ -21,16 +25,16 @@ class Grip:
     Attributes:
         errors: The largest recent error of each output, in spans.
         worst: The largest error so far.
-        surprises: For each output, how many of the last runs in a row ended in a surprise.
+        surprises: For each output, how many runs in a row have ended in one. Large ones count more.
     """
 
     def __init__(self, dynamics: Dynamics, state: Array, spans: Array) -> None:
         self._dynamics, self._shadow, self._spans = dynamics, state, spans
-        self.errors, self.surprises = np.zeros(len(spans)), np.zeros(len(spans), dtype=int)
-        self._expected = np.full(len(spans), np.inf)
+        self.errors, self.surprises = np.zeros(len(spans)), np.zeros(len(spans))
+        self._earlier = deque([np.full(len(spans), np.inf)] * SETTLED, SETTLED)
         self.worst, self._steps = 0.0, 0
 
-    def update(self, inputs: Array, state: Array) -> None:
+    def update(self, inputs: Array, state: Array, reach: float) -> None:
         """Take in a step in which these inputs brought the robot to this state."""
         self._shadow = advance(self._dynamics, self._shadow, inputs)
         self._steps += 1
@@ -40,6 +44,6 @@ class Grip:
         self._shadow = state
         self.errors = np.fmax(self.errors * (1 - LOOK_AHEAD / min(self._steps, MEMORY)), errors)
         self.worst = max(self.worst, self.errors.max())
-        self.surprises = np.where(errors > self._expected, self.surprises + 1, 0)
-        if not self.surprises.any():
-            self._expected = SURPRISE * self.errors + NEGLIGIBLE
+        self._earlier.append(self.errors)
+        excess = errors / (SURPRISE * self._earlier[0] + NEGLIGIBLE + NEW_GROUND * (1 - reach))
+        self.surprises = np.where(excess > 1, self.surprises + np.minimum(excess, SURPRISES / 2), 0)

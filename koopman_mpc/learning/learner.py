@@ -19,7 +19,7 @@ from koopman_mpc.controller import Status, Step
 from koopman_mpc.learning.bounds import Bounds
 from koopman_mpc.learning.dynamics import Dynamics
 from koopman_mpc.learning.first_model import teach
-from koopman_mpc.learning.grip import LOOK_AHEAD, SURPRISES
+from koopman_mpc.learning.grip import LOOK_AHEAD, SETTLED, SURPRISES
 from koopman_mpc.learning.loop import Loop
 from koopman_mpc.learning.record import Record
 from koopman_mpc.learning.regression import Regression
@@ -218,7 +218,7 @@ class Learner:
             where = "about to leave" if low[i] <= outputs[i] <= high[i] else "outside"
             return f"{self.output_names[i]} is {outputs[i]:.4g}, {where} {low[i]:g} to {high[i]:g}"
         for i in np.flatnonzero(self._loop.grip.surprises >= SURPRISES):
-            self._record.discard((SURPRISES + 1) * LOOK_AHEAD)
+            self._record.discard(SETTLED * LOOK_AHEAD)
             return f"{self.output_names[i]} no longer answers the commands as it did"
         return ""
 

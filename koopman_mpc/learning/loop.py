@@ -13,6 +13,7 @@ from koopman_mpc.learning.planning import Plan, replan
 from koopman_mpc.learning.regression import Regression
 
 MISLED = 0.08  # spans; after such an error, the model's products lose the benefit of the doubt
+FIRST_SAMPLES = 24  # a fit to fewer would be noise, and the planner would believe it
 REHEARSAL_STEPS = 100  # for the Riccati equation and the inputs' authority to settle
 
 
@@ -72,7 +73,7 @@ class Loop:
                 self._regression.add(self.state, acted, increment)
             self._unsure = max(self._unsure - 1, 0)
             self.state = shifted(self._dynamics, self.state, acted, increment)
-        self.grip.update(acted, self.state)
+        self.grip.update(acted, self.state, self.exploration.reach)
 
     def hold(self) -> None:
         """Take it that the last input was left on, in place of a `command`."""
@@ -84,7 +85,7 @@ class Loop:
         exploration.update(state[: self._outputs], last, self.grip.errors)
         improve = self._steps % 2 == 0
         self._steps += 1
-        if not improve:
+        if not improve and self._steps > FIRST_SAMPLES:
             self._regression.refit(proven_only=self.grip.worst > MISLED)
             exploration.gauge_inputs(state, last)
         for under_way in list(self._sent)[1:]:

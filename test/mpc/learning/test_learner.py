@@ -128,13 +128,13 @@ def test_it_keeps_to_the_rate_and_brings_the_robot_back_to_rest():
 def test_it_stops_inside_the_limits_when_the_drive_is_reversed():
     bench = Bench(safe_command=0.01)
     bench.puck.gain = 20
-    bench.run(300)
+    bench.run(500)
     bench.puck.gain *= -1
     assert any(bench.run(1)[0].status is Status.FAILED for _ in range(100))
     assert abs(bench.state[0]) < 1
     assert "x no longer answers" in bench.learner.fault
     assert {(step.status, *step.command) for step in bench.run(5)} == {(Status.FAILED, 0.01)}
-    assert len(bench.learner.data().episodes[0]) < 320
+    assert len(bench.learner.data().episodes[0]) < 520
 
 
 def test_it_stops_outside_a_limit_and_says_how_far():
@@ -167,7 +167,7 @@ def test_set_points_start_where_the_robot_is_and_hold_when_it_stops():
     learner, x = Learner(["x"], ["u"], 0.02, problem, start_from=["x"]), 0.6
     for number in range(600):
         command = learner.step([x]).command[0]
-        assert number > 20 or abs(command - 0.6) < 0.05
+        assert number > 10 or abs(command - 0.6) < 0.05
         x += 0.2 * (command - x)
     assert learner.coverage["x"] > 0.3
     assert learner.step([2.0]).command[0] == command

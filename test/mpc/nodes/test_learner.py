@@ -45,9 +45,9 @@ def test_it_ends_on_the_safe_command_when_it_loses_its_grip(graph):
     state = JointState(name=["slide"], position=[0.0])
     state.header.stamp.sec = 1
 
-    def drive(message):  # It turns round after 300 commands.
+    def drive(message):  # It turns round after 500 commands.
         commands.append(message.data[0])
-        state.position[0] += (0.02 if len(commands) < 300 else -0.02) * commands[-1]
+        state.position[0] += (0.02 if len(commands) < 500 else -0.02) * commands[-1]
         state.header.stamp.sec += 1
         joints.publish(state)
 
