@@ -4,8 +4,6 @@ import numpy as np
 
 from koopman_app.plans.arguments import KINDS
 from koopman_id import Dataset, auto_fit, fit, validate
-from koopman_mpc import Controller, Problem
-from koopman_id import Dataset, fit, validate
 from koopman_mpc import Controller, Learner, Problem
 
 _SAMPLES = 300  # Enough to determine a small model; the machine code does not depend on it.
