@@ -17,20 +17,19 @@ def wrap(angle: Array) -> Array:
     return angle - TURN * np.round(angle / TURN)
 
 
-def find_angles(data: Dataset) -> tuple[str, ...]:
-    """The outputs that stay within one turn and, but for jumps by a turn, move smoothly.
+def wraps(*runs: Array) -> bool:
+    """Whether a signal stays within one turn and, but for jumps by a turn, moves smoothly."""
+    steps = np.abs(np.concatenate([np.diff(run) for run in runs]))
+    jumps = steps[steps > TURN / 4]
+    return bool(
+        len(jumps) and jumps.min() > 0.75 * TURN and np.ptp(np.concatenate(runs)) < 1.005 * TURN
+    )
 
-    The yaw of an orientation is one even if the robot has not yet turned far enough to show it.
-    """
-    steps = np.vstack([np.diff(episode.outputs, axis=0) for episode in data.episodes])
-    if len(steps) == 0:
-        return ()
-    spans = np.ptp(np.vstack([episode.outputs for episode in data.episodes]), axis=0)
-    jumps = np.abs(steps).max(axis=0) > 0.75 * TURN
-    smooth = np.abs(wrap(steps)).max(axis=0) < 0.25 * TURN
-    jumps |= [name.endswith(("orientation.yaw", "rotation.yaw")) for name in data.output_names]
-    wraps = jumps & smooth & (spans < 1.001 * TURN)
-    return tuple(name for name, found in zip(data.output_names, wraps, strict=True) if found)
+
+def find_angles(data: Dataset) -> tuple[str, ...]:
+    """The outputs that wrap."""
+    columns = zip(*(episode.outputs.T for episode in data.episodes), strict=True)
+    return tuple(n for n, runs in zip(data.output_names, columns, strict=True) if wraps(*runs))
 
 
 def check_radians(data: Dataset, angles: Sequence[str]) -> None:

@@ -23,7 +23,7 @@ _NEGLIGIBLE = 0.04  # This part of a residual may be explained by chance or by c
 _OFFSET_SHARE = 0.12  # The part of the residual that an input from the future must explain.
 _WITNESSES = 5  # The rows that it must rest on.
 _SHIFTS = (14, 28, 42)  # Samples by which the windows move back to find a long dead time.
-_FAR_BETTER = 2.0
+_FAR_BETTER = 2.0  # Old inputs must halve the residual; smooth ones always explain a little.
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from koopman_id.data.lag.regression import Windows
 
 _AHEAD = 4  # Rows; an offset of up to one fewer is found.
 _BEHIND = 18  # Rows; one set of windows finds a dead time of up to two fewer.
-_EPISODES = 600
+_EPISODES = 600  # This and the next three keep the estimate quick, however long the log is.
 _EPISODE_ROWS = 100_000
 _ROWS = 6000
 _COLUMNS = 600
-_ROWS_PER_COLUMN = 4
-_DIRECTIONS = 6
+_ROWS_PER_COLUMN = 4  # With fewer, the regression would explain noise.
+_DIRECTIONS = 6  # Of the outputs, the strongest. More would crowd the history out of the columns.
 
 
 def windows_of(episodes: Sequence[Episode]) -> Windows | None:

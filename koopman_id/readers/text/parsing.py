@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -19,9 +20,10 @@ from koopman_id.readers.text.cells import is_value
 from koopman_id.readers.text.decoding import mended, open_text
 from koopman_id.readers.text.layout import COMMENT, Layout, find_layout, split
 
-_OPENING_LINES = 300
-_BLOCK_LINES = 10_000
-_LINES_IN_A_CELL = 100
+_OPENING_LINES = 300  # Well past any titles and settings above the data.
+_BLOCK_LINES = 10_000  # Few enough that one odd line slows little, and that memory stays small.
+_LINES_IN_A_CELL = 100  # A quote that is open for longer is a stray one.
+_FLOAT = re.compile(r"[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
 def read_text(path: Path, decimal: str | None = None, encoding: str | None = None) -> Table:
@@ -119,20 +121,33 @@ class _Rows:
 
     def _regular(self, block: list[str], offset: int) -> Array | None:
         """The block's values, if every line is a full row and some columns are plain numbers."""
-        separator, decimal = self._layout.separator, self._layout.decimal
+        separator, decimal, text = self._layout.separator, self._layout.decimal, "".join(block)
         first = split(block[0], separator)[: self._width]
-        plain = [n for n, cell in enumerate(first) if _is_float(cell, decimal)]
-        others = [n for n in range(self._width) if n not in plain]
-        if not plain or (others and not _splits_simply(block, separator, self._width)):
+        others: dict[int, list[str]] = {
+            n: [] for n, cell in enumerate(first) if not _FLOAT.fullmatch(cell.replace(",", "."))
+        }
+        if others and (separator == " " or text[-1] != "\n" or any(map(COMMENT.match, block))):
             return None
-        numbers = _load(block, separator, decimal, plain if others else None)
-        if numbers is None or numbers.shape != (len(block), self._width - len(others)):
+        if len(others) == len(first) or '"' in text or (decimal == "comma" and separator == ","):
             return None
-        values = np.empty((len(block), self._width))
-        values[:, plain] = numbers
-        for n in others:
-            cells = tuple(mended(line.split(separator, n + 1)[n].strip()) for line in block)
-            values[:, n] = self._column(cells, self._words[n], offset)
+        # With a decimal comma a point may mark thousands, so it must not be read as it stands.
+        swap = str.maketrans(".,", ",.") if decimal == "comma" else None
+        try:
+            values = np.loadtxt(
+                [line.translate(swap) for line in block] if swap else block,
+                delimiter=separator.strip(" ") or None,
+                comments=None,
+                converters={n: partial(_set_aside, cells) for n, cells in others.items()},
+                encoding=None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        if values.shape != (len(block), self._width):
+            return None
+        for n, cells in others.items():
+            texts = tuple(mended(c.translate(swap) if swap else c).strip() for c in cells)
+            values[:, n] = self._column(texts, self._words[n], offset)
         return values
 
     def _rows(self, first: int, block: list[str]) -> Iterator[tuple[int, list[str]]]:
@@ -199,35 +214,6 @@ class _Rows:
         return values
 
 
-def _is_float(cell: str, decimal: str | None) -> bool:
-    try:
-        float(cell.replace(",", ".") if decimal == "comma" else cell)
-    except ValueError:
-        return False
-    return True
-
-
-def _splits_simply(block: list[str], separator: str, width: int) -> bool:
-    """Whether every line is whole, has no quotes, and has a separator between each two columns."""
-    return (
-        separator != " "
-        and block[-1].endswith("\n")
-        and all(line.count(separator) == width - 1 and '"' not in line for line in block)
-        and not any(map(COMMENT.match, block))
-    )
-
-
-def _load(
-    block: list[str], separator: str, decimal: str | None, columns: list[int] | None
-) -> Array | None:
-    if decimal == "comma":
-        if separator == ",":
-            return None
-        # A point may mark thousands here, so it must not be read as it stands.
-        block = [line.replace(".", "?").replace(",", ".") for line in block]
-    try:
-        return np.loadtxt(
-            block, delimiter=separator.strip(" ") or None, comments=None, usecols=columns, ndmin=2
-        )
-    except ValueError:
-        return None
+def _set_aside(cells: list[str], cell: str) -> float:
+    cells.append(cell)
+    return np.nan

@@ -10,10 +10,10 @@ from koopman_id.readers.log import Run
 from koopman_id.readers.timing.stamps import DECISIVE, stamp_evidence
 from koopman_id.readers.timing.tracks import SAME_INSTANT, steady_period, usual_step
 
-_JUDGED_RUNS = 500
-_JUDGED_ROWS = 100_000
-_HARMLESS_JITTER = 0.02
-_ENOUGH_COMMANDS = 200
+_JUDGED_RUNS = 500  # The longest ones. More would take longer and tell no more.
+_JUDGED_ROWS = 100_000  # Of each run, likewise.
+_HARMLESS_JITTER = 0.02  # Of a step. Interpolating would do more harm than so little jitter.
+_ENOUGH_COMMANDS = 200  # With fewer, sampling at their rate would leave too few snapshots.
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from koopman_core.spelling import spelled
 from koopman_id.readers.log import Run
 from koopman_id.readers.timing.tracks import usual_step
 
-DECISIVE = 3.0  # Standard errors of `stamp_evidence`.
-_GAP = 1.5  # In usual steps.
-_CATCH_UP_ROWS = 16
+DECISIVE = 3.0  # Standard errors of `stamp_evidence`; chance gives that once in a thousand.
+_GAP = 1.5  # In usual steps: halfway between none lost and one lost.
+_CATCH_UP_ROWS = 16  # A logger that stalled has written its backlog within so many rows.
 
 
 def unbroken(run: Run, tally: Counter[str]) -> Iterator[Run]:

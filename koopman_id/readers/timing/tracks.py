@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from koopman_core.arrays import Array
+from koopman_id.data.angles import wrap, wraps
 from koopman_id.readers.log import Run, Track
 
 SAME_INSTANT = 1e-3  # As a part of the step; rounding noise, not timing.
 _WIDEST_STEP = 3.5  # In usual steps. A wider one is a gap, across which nothing is known.
-_SILENT_PERIODS = 5
+_SILENT_PERIODS = 5  # A stream of commands that misses this many has stopped, not stumbled.
 
 
 def usual_step(times: Array) -> float:
@@ -41,8 +42,8 @@ def interpolate(track: Track, times: Array, step: float | None = None) -> Array:
     width, since = track.times[left + 1] - track.times[left], times - track.times[left]
     part = np.divide(since, width, out=np.zeros(len(times)), where=width > 0)
     rise = track.values[left + 1] - track.values[left]
-    if _is_wrapped_angle(track.values):
-        rise = (rise + np.pi) % (2 * np.pi) - np.pi
+    if wraps(track.values[np.isfinite(track.values)]):
+        rise = wrap(rise)
     # Starting from the nearer sample leaves a wrapped angle on that sample's branch.
     nearer = left + (part > 0.5)
     values = track.values[nearer] + (part - (part > 0.5)) * rise
@@ -102,10 +103,3 @@ def _expiring(track: Track) -> Track:
 def _snapped(changes: Array, times: Array, tolerance: float) -> Array:
     nearest = times[np.searchsorted((times[1:] + times[:-1]) / 2, changes)]
     return np.where(np.abs(changes - nearest) <= tolerance, nearest, changes)
-
-
-def _is_wrapped_angle(values: Array) -> bool:
-    """Whether the values span one turn, and their only large steps are nearly whole turns."""
-    known = values[np.isfinite(values)]
-    large = (steps := np.abs(np.diff(known)))[steps > np.pi / 2]
-    return bool(len(large) and large.min() > 1.5 * np.pi and np.ptp(known) < 2.01 * np.pi)
