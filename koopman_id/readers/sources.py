@@ -1,7 +1,7 @@
 """What the user gave, as the logs that it holds: files, folders, joined tables or DataFrames."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,12 +33,12 @@ class Source(NamedTuple):
 
 def sources_of(given: Any) -> list[Source]:
     """A source for each file, bag, DataFrame or data set, and for each data file of a folder."""
-    items = [given] if isinstance(given, str | os.PathLike | Dataset) or _is_frame(given) else given
+    several = isinstance(given, Iterable) and not (isinstance(given, str) or hasattr(given, "iloc"))
     sources = []
-    for number, item in enumerate(items, 1):
+    for number, item in enumerate(given if several else [given], 1):
         if isinstance(item, str | os.PathLike):
             sources += [Source(str(p), partial(read_log, p), p) for p in logs_in(Path(item))]
-        elif _is_frame(item):
+        elif hasattr(item, "iloc") and hasattr(item, "columns"):
             name = "DataFrame" if item is given else f"DataFrame {number}"
             sources.append(Source(name, partial(_log_from_frame, item)))
         elif isinstance(item, Dataset):
@@ -68,10 +68,6 @@ def side_by_side(sources: Sequence[Source], request: Request) -> list[Source]:
         if runs.setdefault(str(name), {}).setdefault(source.stem, table) is not table:
             return []
     return [Source(name, partial(joined_log, tables)) for name, tables in runs.items()]
-
-
-def _is_frame(item: Any) -> bool:
-    return hasattr(item, "iloc") and hasattr(item, "columns")
 
 
 def _log_from_frame(frame: Any, request: Request) -> Log:

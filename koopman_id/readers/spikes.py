@@ -5,8 +5,9 @@ step that the signal makes. A real step does not come back. A real impact rings 
 changes the course of another signal at that moment; a fault of a sensor leaves no trace.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from koopman_id.readers.timing.tracks import outputs_at
 _FAR = 4.0  # Times a step. Gaussian noise is past that many of its 90th percentile once in 1e10.
 _WIDEST = 3  # Samples. Anything longer is the signal's own behaviour, or a fault to look into.
 _WINDOW = 2 * _WIDEST + 1  # The shortest running median that passes over such a spike.
+_FAINT = 0.02  # Of a spike's size. A smaller neighbour is noise, and no tail that decays.
+_ALIKE = 0.85  # Of the largest: the same error, divided by steps of time that jitter.
 _CHANCE = 0.05  # Of a coincidence with another signal's events, below which it is no coincidence.
 
 Spike = tuple[int, Indices]  # The run, and the samples of its track.
@@ -27,48 +30,48 @@ Spike = tuple[int, Indices]  # The run, and the samples of its track.
 
 def without_spikes(log: Log) -> Log:
     """The log with NaN in place of each spike, and a note on each output that had some."""
-    judged = [index for index, run in enumerate(log.runs) if len(run) > _WINDOW]
-    signals = [_tracks(log.runs[index]) for index in judged]
+    judged = {index: run for index, run in enumerate(log.runs) if len(run) > _WINDOW}
+    signals = {index: _tracks(run) for index, run in judged.items()}
     names = [name for group in log.outputs for name in group]
-    found = {
-        column: _without_impacts(spikes, column, signals)
-        for column in range(len(names))
-        if (spikes := list(_spikes([tracks[column] for tracks in signals])))
-    }
-    runs, notes = list(log.runs), []
-    for column, spikes in found.items():
-        values = [v for run, rows in spikes for v in signals[run][column].values[rows]]
-        for run, rows in spikes:
-            signals[run][column].values[rows] = np.nan
-        if spikes:
+    mended: dict[int, list[Track]] = {}
+    notes = []
+    for column, name in enumerate(names):
+        spikes = list(_spikes({index: tracks[column] for index, tracks in signals.items()}))
+        values: list[float] = []
+        for index, rows in spikes and _without_impacts(spikes, column, signals):
+            if index not in mended:
+                mended[index] = [Track(t, v.copy()) for t, v in signals[index][: len(names)]]
+            values += signals[index][column].values[rows].tolist()
+            mended[index][column].values[rows] = np.nan
+        if values:
             notes.append(
-                f"left out {counted(len(values), 'isolated impossible value')} of {names[column]}, "
-                f"such as {max(values, key=abs):.6g}; {spelled('keep_spikes', True)} keeps them"
+                f"left out {counted(len(values), 'isolated impossible value')} of {name}, such as "
+                f"{max(values, key=abs):.6g}; {spelled('keep_spikes', True)} keeps them"
             )
-    for run in {run for spikes in found.values() for run, _ in spikes}:
-        old, outputs = runs[judged[run]], signals[run][: len(names)]
-        times = old.times if old.sources else outputs[0].times
-        runs[judged[run]] = replace(old, outputs=outputs_at(outputs, times))
+    runs = list(log.runs)
+    for index, outputs in mended.items():
+        times = runs[index].times if runs[index].sources else outputs[0].times
+        runs[index] = replace(runs[index], outputs=outputs_at(outputs, times))
     return replace(log, runs=runs, notes=log.notes + notes)
 
 
 def _tracks(run: Run) -> list[Track]:
-    """Copies of the outputs as they were logged, then the inputs."""
-    if run.sources:
-        inputs = run.inputs
-        if not isinstance(inputs, tuple):
-            inputs = tuple(Track(run.times, values) for values in inputs.T)
-        return [*(Track(times, values.copy()) for times, values in run.sources), *inputs]
-    rows = np.arange(len(run), dtype=float)  # Its own times may be missing or out of order.
-    return [Track(rows, values) for values in np.column_stack([run.outputs, run.inputs]).T.copy()]
+    """The outputs as they were logged, then the inputs."""
+    # The times of a table's rows may be missing or out of order.
+    times = run.times if run.sources else np.arange(len(run), dtype=float)
+    outputs = run.sources or [Track(times, values) for values in run.outputs.T]
+    inputs = (
+        run.inputs if isinstance(run.inputs, tuple) else [Track(times, v) for v in run.inputs.T]
+    )
+    return [*outputs, *inputs]
 
 
-def _spikes(tracks: Sequence[Track]) -> Iterator[Spike]:
+def _spikes(tracks: Mapping[int, Track]) -> Iterator[Spike]:
     """Of one output, by its shape alone."""
-    known = [np.flatnonzero(np.isfinite(track.values)) for track in tracks]
+    known = {run: np.flatnonzero(np.isfinite(track.values)) for run, track in tracks.items()}
     runs = {
         run: _unwrapped(tracks[run].values[rows])
-        for run, rows in enumerate(known)
+        for run, rows in known.items()
         if len(rows) > _WINDOW
     }
     steps = np.abs(np.concatenate([[0], *map(np.diff, runs.values())]))
@@ -78,33 +81,40 @@ def _spikes(tracks: Sequence[Track]) -> Iterator[Spike]:
 
     distances = {n: np.abs(v - median_filter(v, _WINDOW, mode="mirror")) for n, v in runs.items()}
     largest = max(np.abs(np.diff(v[distances[n] <= leap])).max(initial=0) for n, v in runs.items())
-    for run, values in runs.items():
+    for run in runs:
         away = np.flatnonzero(distances[run] > leap)
         for rows in np.split(away, np.flatnonzero(np.diff(away) > 1) + 1) if len(away) else ():
-            # Three samples can draw a real pulse; a sensor that fails repeats one value.
-            is_brief = len(rows) < _WIDEST or np.ptp(values[rows]) == 0
-            if is_brief and distances[run][rows].min() > _FAR * largest:
+            sizes = distances[run][rows]
+            sizes = sizes[sizes > _FAINT * sizes.max()]
+            # Three samples can draw a real pulse, which rises and falls. A fault repeats itself.
+            is_fault = len(sizes) < _WIDEST or sizes.min() > _ALIKE * sizes.max()
+            if is_fault and sizes.min() > _FAR * largest:
                 yield run, known[run][rows]
 
 
-def _without_impacts(spikes: list[Spike], column: int, signals: list[list[Track]]) -> list[Spike]:
+def _without_impacts(
+    spikes: list[Spike], column: int, signals: Mapping[int, list[Track]]
+) -> list[Spike]:
     """Those that do not coincide with the rare changes of course of some other signal."""
     from scipy.special import bdtrc
 
+    starts = np.cumsum([0, *(len(tracks[column].times) for tracks in signals.values())])
+    first = dict(zip(signals, starts, strict=False))
+    moments = [first[run] + max(rows[0] - 1, 0) for run, rows in spikes]
+    witnesses = []
+    for other in set(range(len(signals[spikes[0][0]]))) - {column}:
+        misses = np.concatenate([_misses(t[other], t[column].times) for t in signals.values()])
+        witnesses.append(misses > _FAR * np.quantile(misses, 0.75))
     real = np.zeros(len(spikes), dtype=bool)
-    for other in set(range(len(signals[0]))) - {column}:
-        misses = [_misses(tracks[other], tracks[column].times) for tracks in signals]
-        every = np.concatenate(misses)
-        sudden = _FAR * np.quantile(every, 0.75)
-        hits = np.array([misses[run][max(rows[0] - 1, 0)] > sudden for run, rows in spikes])
-        chance = bdtrc(hits.sum() - 1, len(hits), np.mean(every > sudden))
-        if hits.mean() >= 0.5 and chance < _CHANCE:
+    # Among many signals, one or another has an event by chance. So the rarest are pooled.
+    for events in accumulate(sorted(witnesses, key=np.mean), np.logical_or):
+        hits = events[moments]
+        if hits.mean() >= 0.5 and bdtrc(hits.sum() - 1, len(hits), events.mean()) < _CHANCE:
             real |= hits
-    # What is no larger than a real impact is not impossible, though its trace be too faint to see.
-    values = [signals[run][column].values for run, _ in spikes]
-    sizes = np.array(
-        [np.abs(v[s[1]] - np.nanmedian(v)).max() for v, s in zip(values, spikes, strict=True)]
-    )
+    # What is no larger than a real impact is not impossible, even if its trace is too faint to see.
+    values = {run: signals[run][column].values for run, _ in spikes}
+    middles = {run: np.nanmedian(each) for run, each in values.items()}
+    sizes = np.array([np.abs(values[run][rows] - middles[run]).max() for run, rows in spikes])
     return [spikes[n] for n in np.flatnonzero(sizes > sizes[real].max(initial=-1))]
 
 

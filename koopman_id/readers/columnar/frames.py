@@ -15,8 +15,7 @@ _LONGEST_LIST = 256  # A longer one is an image or a scan, not the joints of a r
 
 def table_from_frame(frame: Any) -> Table:
     """The columns of a pandas DataFrame, then the levels of its index."""
-    labels = [".".join(map(str, filter(lambda part: part != "", _parts(c)))) for c in frame.columns]
-    series = [(label, frame.iloc[:, position]) for position, label in enumerate(labels)]
+    series = [(_name(label), values) for label, values in frame.items()]
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level).to_series()
         if name not in frame.columns and (name is not None or values.dtype.kind in "mMf"):
@@ -32,8 +31,9 @@ def table_from_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
     return Table(columns)
 
 
-def _parts(label: Any) -> tuple[Any, ...]:
-    return label if isinstance(label, tuple) else (label,)
+def _name(label: Any) -> str:
+    """A label of several levels is a tuple, padded with empty texts."""
+    return ".".join(map(str, label)).rstrip(".") if isinstance(label, tuple) else str(label)
 
 
 def _plain(series: Any) -> Any:
@@ -62,8 +62,8 @@ def _columns(name: str, array: Any) -> Iterator[Column]:
 def _entries(name: str, lists: Any, width: int) -> Iterator[Column]:
     """A list of another length than the first counts as missing."""
     if width <= _LONGEST_LIST:
-        rows = [v if np.shape(v) == (width,) else np.full(width, np.nan) for v in lists]
         with suppress(ValueError, TypeError):  # Lists of anything but numbers are no signals.
+            rows = [v if np.shape(v) == (width,) else np.full(width, np.nan) for v in lists]
             for index, values in enumerate(np.array(rows, dtype=float).T):
                 yield Column(f"{name}[{index}]" if width > 1 else name, values, variable=name)
 

@@ -18,6 +18,7 @@ from koopman_id.readers.timing.tracks import SAME_INSTANT, hold, interpolate, us
 
 SAME_RATE = 0.01  # Sample times that differ by less than this part are taken as one.
 _PROMPT = 0.25  # A command this part of a period from a sample counts from that sample.
+_SPARSEST = 100  # Samples a row. Far beyond any gap that is interpolated, yet cheap to lay out.
 _NOTES = {
     "untimed": ("row", "left out {} without a time"),
     "reversed": ("row", "reversed {} logged newest first"),
@@ -90,6 +91,8 @@ class Sampler:
                 f"{sample_time:g} s; give {spelled('dt', float(f'{step:g}'))} to bring all to "
                 "the slower rate"
             )
+        if times[-1] > _SPARSEST * len(run) * sample_time:  # A few rows around a damaged stamp.
+            return Episode(run.times, run.outputs, _kept_inputs(run), run.label)[:1]
         if self._rate.regular and self._rate.jitter:
             times = _evened(times)
         if isinstance(run.inputs, tuple):

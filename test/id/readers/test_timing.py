@@ -201,3 +201,10 @@ def test_episodes_at_different_rates_are_not_mixed(tmp_path):
     with pytest.raises(DataError, match=r"dt=0\.1"):
         read_data(path)
     assert_follows_wave(read_data(path, dt=0.1), 1e-12)
+
+
+def test_an_absurd_stamp_in_a_short_episode_costs_only_that_episode(tmp_path):
+    y, u = run(43)
+    times, episodes = np.r_[np.arange(40) * 0.05, 0, 4e10, 9e10], np.r_[np.zeros(40), 1, 1, 1]
+    path = write_csv(tmp_path / "a.csv", episode=episodes, t=times, y=y[:, 0], u=u)
+    assert [len(episode) for episode in read_data(path, dt=0.1).episodes] == [20]
