@@ -12,6 +12,7 @@ from koopman_core.settings import Group, Names, Setting, Settings, declared, par
 # The realization to fit for each controller.
 KINDS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear", "rti": "bilinear"}
 STEPS = ("record", "fit", "control")
+MODES = ("random", "learn")
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class RobotArguments(Settings):
 
     config: str = parameter("", "The robot's configuration file. Required.")
     steps: Names = parameter(STEPS, "The steps to run, which keep their order.", choices=STEPS)
+    mode: str = parameter("", "How to record; empty is as the configuration says.", choices=MODES)
     log: str = same_as(ArmTrackingArguments, "log")
     exit_when_done: bool = same_as(ArmTrackingArguments, "exit_when_done")
     namespace: str = same_as(ArmTrackingArguments, "namespace")

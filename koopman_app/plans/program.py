@@ -40,11 +40,15 @@ class Program:
         """What messages call this program."""
         return self.name or self.executable
 
+    def given(self, **parameters: Any) -> "Program":
+        """The same program, with these parameters added or replaced."""
+        return replace(self, parameters={**self.parameters, **parameters})
+
     def waiting_for(self, *nodes: str) -> "Program":
         """The same program, which publishes nothing until these nodes listen too."""
-        given = self.parameters.get("wait_for") or ()
-        awaited = [*dict.fromkeys([*([given] if isinstance(given, str) else given), *nodes])]
-        return replace(self, parameters={**self.parameters, "wait_for": awaited})
+        named = self.parameters.get("wait_for") or ()
+        named = [named] if isinstance(named, str) else named
+        return self.given(wait_for=[*dict.fromkeys([*named, *nodes])])
 
     def locate(self) -> Path | None:
         """The executable that `ros2 run` would start, if it is installed."""

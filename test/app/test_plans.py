@@ -163,6 +163,20 @@ def test_another_recording_has_new_commands_and_joins_the_earlier_ones(tmp_path)
     assert fitted == ["data.csv", "data-2.csv", "data-3.csv"]
 
 
+@pytest.mark.parametrize(("in_file", "argument"), [("mode: learn", ""), ("", "mode:=learn")])
+def test_the_learner_takes_the_exciters_place_and_its_limits(tmp_path, in_file, argument):
+    text = Path("robot.yaml").read_text().replace("    folder:", f"    {in_file}\n    folder:")
+    text = text.replace("snapshots: 1000", "snapshots: 1000\n    input_max: [1, 0.5]")
+    own = "/**/learner:\n  ros__parameters: {snapshots: 70, first_model: first.yaml}\n"
+    Path("robot.yaml").write_text(own + text)
+    (stage,) = plan(Robot, f"config:=robot.yaml steps:=record bag:=run {argument}").stages
+    assert [program.label for program in stage] == ["recorder", "learner", "bag_recorder"]
+    given = stage[1].parameters
+    assert (given["snapshots"], given["input_max"]) == (70, (1.0, 0.5))
+    assert given["first_model"] == tmp_path / "first.yaml"
+    assert stage[1].remappings["command"] == "/effort_controller/commands"
+
+
 def test_the_nodes_get_the_checked_values_in_a_form_that_ros_reads():
     text = Path("robot.yaml").read_text().replace("[shoulder, elbow]", "[x, y]")
     text = text.replace("[25.0, 10.0]", "[25, 1.5e1]")

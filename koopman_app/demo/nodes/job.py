@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -72,9 +71,7 @@ class RosJob(Job):
             rviz="false",
         )
         stage = tuple(
-            replace(program, parameters={**program.parameters, "wait_for": [_LISTENER]})
-            if program.executable == "controller"
-            else program
+            program.waiting_for(_LISTENER) if program.executable == "controller" else program
             for program in arguments.plan(self.folder).stages[0]
         )
         with private_domain() as domain, _listening(domain) as collect:

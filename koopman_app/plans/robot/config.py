@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from koopman_app.plans.arguments import MODES
 from koopman_app.plans.program import Program
 from koopman_core.errors import SettingError, UnknownNameError
 from koopman_core.limits import Limits, SetPoints
@@ -21,6 +22,7 @@ from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 from koopman_id.recording.probing import ProbingSettings
 from koopman_id.recording.settings import ExciterSettings, RecorderSettings
 from koopman_mpc import Problem
+from koopman_mpc.learning.session import LearnerSettings
 from koopman_mpc.objective import expand
 from koopman_mpc.poses import GoalSettings
 from koopman_mpc.reference import ReferenceSettings
@@ -35,12 +37,19 @@ class Wiring(Settings):
     measurement_topic: str = parameter("/joint_states", "Where it reports its joints.")
     folder: str = parameter("koopman", "The folder for the recordings and the model.")
     reference: str = parameter("", "A CSV file to follow; empty waits for a reference on a topic.")
+    mode: str = parameter(
+        "random",
+        "Record under random commands, or learn under feedback that keeps the robot in its limits.",
+        choices=MODES,
+    )
     confirmed: bool = parameter(True, "If false, as configure writes it, nothing may move.")
 
 
+_EXCITATION = (MeasurementSettings, CommandSettings, ExciterSettings, ProbingSettings)
 # The groups of settings that each node declares, by the name of its section.
 NODES: dict[str, tuple[type, ...]] = {
-    "exciter": (MeasurementSettings, CommandSettings, ExciterSettings, ProbingSettings),
+    "exciter": _EXCITATION,
+    "learner": (*_EXCITATION, LearnerSettings),
     "recorder": (MeasurementSettings, CommandSettings, RecorderSettings),
     "identifier": (IdentifierSettings, JobSettings),
     "controller": (NodeSettings, ModelSettings, Problem, GoalSettings),
@@ -153,7 +162,9 @@ def _sections(document: Any) -> dict[str, dict[str, Any]]:
 def _parameters(sections: Mapping[str, Mapping[str, Any]], node: str) -> dict[str, Any]:
     """A node's checked values. As in ROS, the later section wins."""
     known = declared(*chain(*NODES.values()), _OfEveryNode, *NODES[node])
-    ours = (body for key, body in sections.items() if key in ("/**", f"/**/{node}"))
+    ours = [body for key, body in sections.items() if key in ("/**", f"/**/{node}")]
+    if node == "learner":  # It stands in for the exciter, so the exciter's limits hold for it too.
+        ours = [_parameters(sections, "exciter"), sections.get("/**/learner", {})]
     given = {name: value for body in ours for name, value in body.items()}
     for name in given:
         if name not in known:  # ROS would ignore it, and a misspelt limit is no limit.

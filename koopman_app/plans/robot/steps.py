@@ -45,7 +45,8 @@ class Robot(RobotArguments):
         stages = []
         if "record" in steps:
             file = next(path for path in numbered(home / "data.csv") if not path.exists())
-            stages.append(_record(config, file, seed=len(recordings)))
+            learning = (self.mode or config.wiring.mode) == "learn"
+            stages.append(_record(config, file, len(recordings), learning))
             recordings.append(file)
         if "fit" in steps:
             if not recordings:
@@ -98,9 +99,10 @@ def _check_within_limits(reference: Reference, problem: Problem, file: Path) -> 
                 )
 
 
-def _record(config: RobotConfig, file: Path, seed: int) -> Stage:
+def _record(config: RobotConfig, file: Path, seed: int, learning: bool) -> Stage:
     """Each recording gets other commands, unless the file fixes the seed."""
-    probing = config.settings(ProbingSettings, "exciter")
+    package, node = ("koopman_mpc", "learner") if learning else ("arm_sim", "exciter")
+    probing = config.settings(ProbingSettings, node)
     recording = config.settings(RecorderSettings, "recorder")
     with config.named_in_errors():
         if probing.sample_time != recording.sample_time:
@@ -109,7 +111,9 @@ def _record(config: RobotConfig, file: Path, seed: int) -> Stage:
             raise SettingError(
                 "list the inputs, and give input_min and input_max one number for each"
             )
-    config.check_start_and_stop("exciter")
+    config.check_start_and_stop(node)
     recorder = config.program("koopman_id", "recorder", {"file": file, "measure_first": True})
-    exciter = config.program("arm_sim", "exciter", {}, seed=seed, exclusive=True)
+    exciter = config.program(package, node, {}, seed=seed, exclusive=True)
+    if first := exciter.parameters.get("first_model"):
+        exciter = exciter.given(first_model=config.resolve(first))
     return recorder, replace(exciter.waiting_for("recorder"), ends_stage=True)

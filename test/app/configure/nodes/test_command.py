@@ -40,12 +40,13 @@ def test_the_written_file_records_the_robot(graph, tmp_path, robot, topic, kind,
     config = yaml.safe_load(file.read_text())
     shared = config["/**"]["ros__parameters"]
     assert {name: shared[name] for name in expected} == expected
+    assert config["/**/robot"]["ros__parameters"]["mode"] == "learn"
 
     # Shorter, and patient with a busy machine.
     patient = "    measurement_timeout: 60.0\n    snapshots: 40  #"
     text = file.read_text().replace("    snapshots:", patient)
     file.write_text(text.replace("confirmed: false", "confirmed: true"))
-    [record] = Robot(str(file), steps=("record",)).plan(tmp_path).stages
+    [record] = Robot(str(file), steps=("record",), mode="random").plan(tmp_path).stages
     run_stage(record, tmp_path, limit=120)
     data = read_data(tmp_path / "koopman" / "data.csv", lag=0)
     assert len(data.output_names) == len(shared["outputs"])
