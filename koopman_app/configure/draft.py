@@ -123,7 +123,7 @@ def _lines(proposal: Proposal, simulated_time: bool) -> Iterable[str]:
     yield from _entry("Nothing moves until this is true.", confirmed=False)
     # A set point holds the robot by itself. Under other random commands it drifts away.
     yield from _entry(
-        "How to record: random sends random commands, and learn steers the robot within its limits.",
+        "How to record: random is open loop, and learn steers the robot within its limits.",
         mode="learn" if bounds and not proposal.start_from else "random",
     )
     topics = {"command_topic": inlet.topic, "measurement_topic": proposal.measurement_topic}
