@@ -145,7 +145,9 @@ def _entry(comment: str, bands: Sequence[Band] = (), **values: Any) -> Iterable[
         line = f"{name}: {band.low:.3g} to {band.high:.3g} {band.reason}"
         yield f"    #   {' '.join(line.split())}"
     for name, value in values.items():
-        yield f"    {name}: {_as_yaml(value)}"
+        if len(line := f"    {name}: {_as_yaml(value)}") > _WIDTH and isinstance(value, list):
+            line = f"    {name}:" + "".join(f"\n      - {_as_yaml(item)}" for item in value)
+        yield line
     yield ""
 
 

@@ -123,8 +123,9 @@ def _for_joints(survey: Survey, inlet: Inlet) -> Proposal:
 
     inputs, bounds = [], []
     for name, joint in joints.items():
-        bounds.append(_travel(f"{name}.position", joint, state[f"{name}.position"]))
-        inputs.append(_command(name, joint, interface, state[f"{name}.position"]))
+        position = round(state[f"{name}.position"], 4) + 0.0  # Not -0.0.
+        bounds.append(_travel(f"{name}.position", joint, position))
+        inputs.append(_command(name, joint, interface, position))
     positions = [band.name for band in bounds]
     outputs = positions + [f"{name}.velocity" for name in names if f"{name}.velocity" in state]
     period = max(stream.period for stream in streams if stream.values.keys() & positions)
@@ -199,8 +200,8 @@ def _for_base(survey: Survey, inlet: Inlet) -> Proposal:
     outputs = [f"{name}={stream.topic}.{place}" for name, place in places.items()]
     bounds = []
     for name in "xy":
-        now = stream.values.get(f"pose.pose.position.{name}", 0.0)
-        reason = f"m; it stands at {now:.2f}, and needs this much free floor and more"
+        now = round(stream.values.get(f"pose.pose.position.{name}", 0.0), 2) + 0.0
+        reason = f"m; it stands at {now:.2f}. Keep the floor free beyond that"
         bounds.append(Band(name, now - _BASE_TRAVEL, now + _BASE_TRAVEL, reason))
     step = _sample_time(stream.period, _OTHER_STEP)
     return Proposal(inlet, step, outputs, inputs, bounds, doubts=doubts)
