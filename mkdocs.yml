@@ -13,6 +13,7 @@ validation:
 nav:
   - Home: index.md
   - Getting started:
+      - start.md
       - install.md
       - own-robot.md
   - Gallery:
@@ -33,6 +34,7 @@ nav:
       - paper.md
       - benchmarks.md
       - platforms.md
+      - architecture.md
       - glossary.md
   - Reference:
       - interface.md
