@@ -22,6 +22,7 @@ nav:
   - Guide:
       - data.md
       - signals.md
+      - learning.md
       - models.md
       - control.md
       - safety.md
