@@ -35,9 +35,12 @@ class Arm:
         seed: For the noise.
 
     Attributes:
-        joint_names, input_names: The joints that move; each has one input.
-        output_names, output_units: The entries of a measurement, and their SI units.
-        angles, velocities: The true state of the joints; shape (joints,).
+        joint_names: The joints that move.
+        input_names: The same, as each has one input.
+        output_names: The entries of a measurement.
+        output_units: Their SI units.
+        angles: The true positions of the joints; shape (joints,).
+        velocities: Their true velocities.
         planar: Whether the outputs are the link ends of a planar chain.
 
     Raises:

@@ -83,8 +83,8 @@ def _tip(robot: Element, urdf: Path) -> tuple[str, str]:
     if not any(moving.values()):
         raise SettingError(f"{urdf} has no revolute, continuous or prismatic joint")
     end = "tip" if moving.get("tip") else max(leaves, key=moving.__getitem__)
-    [link] = [link for link in robot.findall("link") if link.get("name") == end]
-    centre = link.find("inertial/origin")
+    [last] = [each for each in robot.findall("link") if each.get("name") == end]
+    centre = last.find("inertial/origin")
     if centre is None or not last_moved[end]:
         return end, "0 0 0"
     try:  # With nothing fixed to its end, a link is twice as long as the way to its mass centre.

@@ -82,7 +82,7 @@ def spatial_rating(plant: Plant, body: Body) -> Rating:
     dither = np.minimum(
         (KICK / plant.sample_time * inertia + 2 * damping) * room / WORKING_ANGLE, effort
     )
-    tried = np.random.default_rng(0).uniform(*poses, (POSES, len(home)))
+    tried = np.random.default_rng(0).uniform(home - room, home + room, (POSES, len(home)))
     loads = np.array([body.weight(pose) for pose in tried])
     inputs = np.clip([loads.min(axis=0) - dither, loads.max(axis=0) + dither], *saturation)
     return Rating(home, poses, inputs, dither, saturation, effort, damping, 0 * home, 0.0)

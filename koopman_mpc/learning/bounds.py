@@ -7,8 +7,8 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import SettingError
-from koopman_core.limits import Limits
 from koopman_id.data.episodes import indices_of
+from koopman_mpc.problem import Problem
 
 
 class Bounds(NamedTuple):
@@ -29,7 +29,7 @@ class Bounds(NamedTuple):
 
     @classmethod
     def of(
-        cls, limits: Limits, outputs: Sequence[str], inputs: Sequence[str], sample_time: float
+        cls, limits: Problem, outputs: Sequence[str], inputs: Sequence[str], sample_time: float
     ) -> "Bounds":
         """Raises `SettingError` for limits that are missing, miscounted or out of order."""
 

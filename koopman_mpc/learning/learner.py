@@ -54,12 +54,12 @@ class Learner:
             from the safe command, or from the middle of their bounds if zero is no safe command.
 
     Attributes:
-        output_names, input_names, sample_time: As given.
         fault: Why it has stopped, or an empty text.
 
     Raises:
         SettingError: A limit is missing or wrong.
-        ModelError, DataError: The model has other signals, or another sample time.
+        ModelError: The model has other signals.
+        DataError: The model has another sample time.
     """
 
     def __init__(

@@ -109,7 +109,7 @@ def _adopt(
         cost += task.discount**k * stage
         _copy(advance(dynamics, now, inputs[k]), states[k + 1])
     end = _offset(states[HORIZON], plan.anchor)
-    cost += task.discount**HORIZON * (end @ (plan.tail @ end))
+    cost += task.discount**HORIZON * float(end @ (plan.tail @ end))
     if cost < to_beat:
         _copy(states.ravel(), plan.states.ravel())
         _copy(inputs.ravel(), plan.inputs.ravel())
@@ -126,7 +126,7 @@ def _sweep(dynamics: Dynamics, task: Task, plan: Plan) -> None:
     _copy(end, plan.anchor)
     system = _system(dynamics, end, last, end)
     for _ in range(TAIL_STEPS):
-        value = _riccati_step(task, system, value, end, last, np.int64(HORIZON), plan)
+        value = _riccati_step(task, system, value, end, last, len(plan.inputs), plan)
     value[size, size] = 0.0
     _copy(value.ravel(), plan.tail.ravel())
     for k in range(HORIZON - 1, -1, -1):
