@@ -1,7 +1,6 @@
 """The report of a model's predictions against data."""
 
 import math
-from bisect import bisect_left
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from koopman_app.report.text import label, number
 from koopman_core.arrays import Array
 from koopman_core.files import PathLike
 from koopman_id.data.episodes import Dataset
-from koopman_id.evaluation.validation import Validation, has_diverged, prediction_errors
+from koopman_id.evaluation.validation import Validation, is_lost, prediction_errors
 from koopman_id.model.embedding import Rows
 from koopman_id.model.realization import Model
 
@@ -116,16 +115,10 @@ def _predictions(
 
     def lost_rows(errors: Array) -> NDArray[np.bool_]:
         """In each free run, those from the first that is too far off."""
-        lost, length = np.zeros(len(errors), dtype=bool), horizon or len(errors)
-        if has_diverged(model, errors, extent):
-            for start in range(model.embedding.history + 1, len(errors), length):
-                run = errors[start : start + length]
-                lost[start + rows_kept(run) : start + length] = True
+        lost, length = is_lost(model, errors, extent), horizon or len(errors)
+        for start in range(model.embedding.history + 1, len(errors), length):
+            lost[start : start + length] = np.logical_or.accumulate(lost[start : start + length])
         return lost
-
-    def rows_kept(run: Array) -> int:
-        rows = range(len(run))
-        return bisect_left(rows, True, key=lambda k: has_diverged(model, run[: k + 1], extent))
 
     result = []
     for index, episode in enumerate(data.episodes):
