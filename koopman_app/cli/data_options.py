@@ -1,11 +1,13 @@
 """The options with which `fit` and `validate` are told about their data."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from koopman_app.cli.flags import add_flags, given
 from koopman_core.errors import SettingError
 from koopman_core.settings import declared
 from koopman_id.data.episodes import Dataset
+from koopman_id.readers.formats import logs_in
 from koopman_id.readers.reading import ExpectedSignals, read_data
 from koopman_id.readers.request import ReadSettings
 
@@ -30,6 +32,11 @@ def add_reading_options(parser: ArgumentParser) -> None:
         help="Samples from an input to its effect; negative if the inputs were logged late. "
         "By default it is estimated.",
     )
+
+
+def data_files(args: Namespace) -> list[Path]:
+    """What DATA names, with each folder of tables opened."""
+    return [log for name in args.data for log in logs_in(Path(name))]
 
 
 def read_from(args: Namespace, part: str, model: ExpectedSignals | None = None) -> Dataset:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
-from koopman_app.cli.data_options import add_data_options, read_from
+from koopman_app.cli.data_options import add_data_options, data_files, read_from
 from koopman_app.cli.flags import add_flags, given
 from koopman_app.cli.output import check_outputs, print_json, say, status_line
 from koopman_core.errors import SettingError
@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    check_outputs([args.out], args.data)
+    check_outputs([args.out], data_files(args))
     settings = _settings(args)
     data = read_from(args, "train")
     say(f"{counted(data.snapshots, 'snapshot')} at {data.sample_time:.6g} s", *data.notes)

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from koopman_app import report
-from koopman_app.cli.data_options import add_data_options, read_from
+from koopman_app.cli.data_options import add_data_options, data_files, read_from
 from koopman_app.cli.output import check_outputs, print_json, say
 from koopman_id.data.csv_form import write_episodes
 from koopman_id.evaluation.validation import validate
@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    check_outputs([args.predictions], [args.model, *args.data])
+    check_outputs([args.predictions], [args.model, *data_files(args)])
     model = load_model(args.model)
     data = read_from(args, "val", model)
     say(*data.notes)

@@ -105,6 +105,7 @@ def test_a_model_of_the_authors_unnamed_signals_tracks(shared_data, capsys):
         ("track --model m.yaml --payload -1", "payload must be zero or more"),
         ("track --model m.yaml --log m.yaml", "would be lost"),
         ("fit data.csv --outputs nose --out x.yaml", "nose"),
+        ("validate m.yaml . --predictions data.csv", "would be lost"),
         ("fit inf.csv --out x.yaml", "inf"),
         ("fit data.csv --degree 40 --out x.yaml", "lower the degree"),
         ("fit data.csv --auto --degree 2 --out x.yaml", "--degree is for --auto to choose"),

@@ -51,12 +51,12 @@ def _columns(name: str, array: Any) -> Iterator[Column]:
     elif array.dtype.kind in "mM":
         counts = array.astype(f"{array.dtype.kind}8[ns]").astype(np.int64)
         yield Column(name, np.where(np.isnat(array), np.nan, counts), unit="ns")
-    elif isinstance(
-        first := next((v for v in array if v is not None), None), list | tuple | np.ndarray
-    ):
-        yield from _entries(name, array, len(first))
-    elif not isinstance(first, bytes | dict):
-        yield _text_column(name, array)
+    else:
+        first = next((cell for cell in array if cell is not None), None)
+        if isinstance(first, list | tuple | np.ndarray):
+            yield from _entries(name, array, len(first))
+        elif not isinstance(first, bytes | dict):
+            yield _text_column(name, array)
 
 
 def _entries(name: str, lists: Any, width: int) -> Iterator[Column]:
@@ -69,6 +69,7 @@ def _entries(name: str, lists: Any, width: int) -> Iterator[Column]:
 
 
 def _text_column(name: str, cells: Any) -> Column:
+    """Numbers may be stored as text. One such as 1,234, which reads two ways, is taken for none."""
     texts = ["" if cell is None else str(cell).strip() for cell in cells]
     numbers = {
         text: None if AMBIGUOUS.fullmatch(text) and "," in text else number(text)
