@@ -151,7 +151,7 @@ class StateSpace:
         if self.readout is None:
             z = self.lift(x[: e.size], acting)
         # One product with a constant matrix keeps generated code short, however large the model.
-        terms = casadi.DM(np.vstack(self.weights)) @ z
+        terms = casadi.DM(self.weights.reshape(-1, self.weights.shape[2])) @ z
         factors = casadi.vertcat(1, acting)[: len(self.weights)]
         following = casadi.reshape(terms, -1, len(self.weights)) @ factors
         computed = following if self.readout is None else casadi.DM(self.readout) @ following
