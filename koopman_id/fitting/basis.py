@@ -18,8 +18,9 @@ from koopman_id.model.kernels.tape import Tape
 from koopman_id.model.realization import KINDS, Model, basis_size, matrix_shapes
 from koopman_id.model.scaling import Scaling
 
-BLOCK = 1024  # snapshots lifted at a time
-PLACEMENT_SAMPLES, RESIDUAL_SAMPLES = 4000, 500
+BLOCK = 1024  # snapshots lifted at a time; enough for fast products, in little memory
+PLACEMENT_SAMPLES = 4000  # many times the centres that are placed among them
+RESIDUAL_SAMPLES = 500  # few, as the search builds thousands of models
 
 
 class Basis:

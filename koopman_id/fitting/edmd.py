@@ -37,9 +37,14 @@ def fit(
 ) -> Model:
     """Fit one realization to every snapshot of the data.
 
+    The fit is a least-squares regression of the observables' increments on the observables and
+    inputs. `auto_fit` chooses these arguments itself.
+
     Args:
+        data: The training data.
         kind: "linear", "bilinear" or "nonlinear".
         dictionary: The observables, or their recipe as text; by default `Monomials(degree)`.
+        degree: Of those monomials.
         delays: How many past outputs the state holds.
         input_delays: How many past inputs it holds; by default as many.
         angles: The outputs that wrap at 2 pi; by default those seen to do so.
@@ -50,6 +55,13 @@ def fit(
         refine: Go on to minimize the error of free runs of this many steps. Implies `relift`.
         normalize: Build the dictionary on centred, scaled signals. Without it the entries of z
             are the plain monomials, and the matrices can be compared with a known system's.
+
+    Returns:
+        The model, with an estimate of each sensor's noise.
+
+    Raises:
+        DataError: If there is too little data, or the dictionary is not finite on it.
+        SettingError: If an argument cannot work, or the fit would not fit into memory.
     """
     for name, value in {"ridge": ridge, "sparsity": sparsity, "refine": refine}.items():
         if not 0 <= value < math.inf:

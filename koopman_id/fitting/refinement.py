@@ -15,12 +15,12 @@ from koopman_id.model.embedding import Span
 
 Loss = Callable[[Array], tuple[float, Array]]
 
-FIRST_HORIZON, HORIZON_GROWTH = 20, 5
+FIRST_HORIZON, HORIZON_GROWTH = 20, 5  # a first guess stays with the data for about so long
 FIRST_ITERATIONS, LATER_ITERATIONS = 45, 15  # the longer runs start close to their optimum
-MOST_STEPS = 12_000  # simulated per evaluation
-MOST_SLOTS = 20_000_000  # kept of one run for the way back
-ONE_STEP_SHARE = 0.5
-WHITENING_RIDGE = 1e-4
+MOST_STEPS = 12_000  # simulated per evaluation; more only slow it down
+MOST_SLOTS = 20_000_000  # kept of one run for the way back: 160 MB
+ONE_STEP_SHARE = 0.5  # a controller relies on the first step, but the runs are what is to gain
+WHITENING_RIDGE = 1e-4  # weaker directions of the regressors are not magnified further
 
 
 class Refinement:
@@ -28,7 +28,8 @@ class Refinement:
 
     Logarithms trade relative gains, so a better long run cannot be bought with a much worse first
     step, which is what a controller relies on. L-BFGS runs in coordinates that whiten the
-    regressors.
+    regressors. It needs no Hessian, so it serves dictionaries of any size, where
+    `learning.descent` would be too slow.
 
     Args:
         spans: The stretches of the basis's data to fit.
@@ -51,8 +52,13 @@ class Refinement:
         if basis.kind == "linear":  # an input is its product with the constant
             self._places[len(basis.names) :] = len(basis.names) * np.arange(1, blocks)
 
-    def run(self, start: Array, horizon: int, keep_zeros: bool = False) -> Array:
-        """Improve the coefficients `start` on ever longer runs, up to `horizon` steps."""
+    def run(
+        self, start: Array, horizon: int, keep_zeros: bool = False, effort: float = 1.0
+    ) -> Array:
+        """Improve the coefficients `start` on ever longer runs, up to `horizon` steps.
+
+        `effort` multiplies the iterations.
+        """
         horizons = self._horizons(horizon)
         if not horizons or self._total == 0:
             return start
@@ -63,7 +69,7 @@ class Refinement:
         whitening = scipy.linalg.lapack.dtrtri(root, lower=True)[0] * factors * size
         movable = start != 0 if keep_zeros else np.ones_like(start, dtype=bool)
         for stage, steps in enumerate(horizons):
-            iterations = LATER_ITERATIONS if stage else FIRST_ITERATIONS
+            iterations = round(effort * (LATER_ITERATIONS if stage else FIRST_ITERATIONS))
             start = _descend(self._loss(steps), start, whitening, movable, iterations)
         return start
 

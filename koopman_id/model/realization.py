@@ -34,9 +34,17 @@ class Model:
         nonlinear   (y+, h+) = A lift(x, u), where h are the hidden states, if it has any
 
     Attributes:
+        kind: "linear", "bilinear" or "nonlinear".
         sample_time: Seconds.
+        embedding: What the state x holds.
+        scaling: The mean, spread and range of each signal in training.
         dictionary: The recipe of the observables, as text.
         function_names: One for each entry of z. The first is the constant; the outputs follow.
+        tape: The observables, as a list of elementary operations.
+        A: Shape (N, N) for N observables; of a nonlinear model, (outputs + hidden states, N).
+        B: Shape (N, inputs); empty for a nonlinear model.
+        H: Shape (inputs, N, N); empty unless the model is bilinear.
+        C: Shape (outputs, N).
         relift: Whether `simulate` lifts the predicted outputs anew at every step, where the
             paper advances z itself. Always so for a nonlinear model.
         residual: The root-mean-square one-step error of each output in training.
@@ -115,9 +123,17 @@ class Model:
         return ", ".join([self.kind, self.dictionary, *parts, f"{self.size} functions"])
 
     def lift(self, state: ArrayLike, inputs: ArrayLike | None = None) -> Array:
-        """The observables of a state, or of each row of several. Without delays, x is y.
+        """The observables z of a state.
 
-        Only a nonlinear model needs the inputs.
+        Args:
+            state: x, in its own units; shape (..., state). Without delays, x is y.
+            inputs: Shape (..., inputs). Only a nonlinear model needs them.
+
+        Returns:
+            Shape (..., N), in the order of `function_names`.
+
+        Raises:
+            DataError: If a shape is wrong, or a nonlinear model gets no inputs.
         """
         x = np.asarray(state, dtype=float)
         if inputs is None and self.kind == "nonlinear":
@@ -135,11 +151,21 @@ class Model:
     def simulate(
         self, initial_outputs: ArrayLike, inputs: ArrayLike, earlier_input: ArrayLike | None = None
     ) -> Array:
-        """A free run, one row longer than `inputs`; `inputs[k]` is held from row k to row k + 1.
+        """A free run of the model.
 
-        `initial_outputs` is the first row or, to give a model with delays its past, the first few.
-        Before them the outputs stood still, and the input was `earlier_input`: by default
-        `inputs[0]`, so give it for a step response. A run that diverges ends in NaN.
+        Args:
+            initial_outputs: The first row or, to give a model with delays or hidden states its
+                past, the first few; shape (outputs,) or (rows, outputs). Before them the outputs
+                stood still.
+            inputs: Shape (steps, inputs). `inputs[k]` is held from row k to row k + 1.
+            earlier_input: What was held before the first row. By default it is `inputs[0]`, so
+                give it for a step response.
+
+        Returns:
+            The outputs, shape (steps + 1, outputs). A run that diverges ends in NaN.
+
+        Raises:
+            DataError: If a shape is wrong, or a value is not finite.
         """
         n, m = len(self.output_names), len(self.input_names)
         y, u = as_rows(initial_outputs, n, "outputs"), as_rows(inputs, m, "inputs")
@@ -164,7 +190,10 @@ class Model:
         return states[-1]
 
     def free_runs(self, rows: Rows, runs: Runs, longer_warm_up: int = 0) -> Array:
-        """The outputs at `runs.predicted_rows`, using no measurement after each run's start."""
+        """The outputs at `runs.predicted_rows`, using no measurement after each run's start.
+
+        Hidden states follow the measurements before it for their warm-up, and so many steps more.
+        """
         warm_up = self.embedding.warm_up + longer_warm_up
         whole = Runs(runs.starts - warm_up, runs.lengths + warm_up)
         states = np.ascontiguousarray(rows.states(whole.starts).T)
@@ -181,7 +210,14 @@ class Model:
         return outputs
 
     def save(self, path: PathLike) -> None:
-        """Write the model as a ROS 2 parameter file."""
+        """Write the model as a ROS 2 parameter file, whole or not at all.
+
+        Args:
+            path: The file, which `load_model` and the nodes read.
+
+        Raises:
+            KoopmanError: If it cannot be written.
+        """
         write_text(path, model_text(**{f.name: getattr(self, f.name) for f in fields(self)}))
 
     def to_casadi(self, function: str = "step", *, relift: bool = False) -> "casadi.Function":

@@ -22,10 +22,10 @@ from koopman_id.model.dictionaries.signals import Signals
 from koopman_id.model.embedding import Embedding
 from koopman_id.model.realization import basis_size
 
-DEGREES = (2, 3, 4, 5, 7)
+DEGREES = (2, 3, 4, 5, 7)  # beyond these, polynomials only oscillate
 WELL_EXCITED = 0.06  # the weakest pattern in a window of inputs, relative to their spread
-LARGEST_HANDICAP = 1.5
-GAUSSIAN_SIZES = (25, 100, 300)
+LARGEST_HANDICAP = 1.5  # a past that clearly predicts better may still win
+GAUSSIAN_SIZES = (25, 100, 300)  # each rung about as many times larger as a polynomial's
 
 
 @dataclass(frozen=True)

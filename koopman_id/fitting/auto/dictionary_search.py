@@ -21,7 +21,7 @@ SNAPSHOTS_PER_FUNCTION = 5  # with fewer, a fit on two folds is mostly ridge
 LARGEST_CANDIDATE = 0.05  # of all work
 LONGEST_REFINEMENT = 500  # steps; the gradients of longer runs are too rough to follow
 WITHOUT_EFFECT = 1.1  # an output's level matters if the error grows more than this without it
-WITHIN_REACH = 2.0  # refinement seldom gains more than this factor over short runs
+WITHIN_REACH = 2.5  # refinement seldom gains more than this factor over short runs
 
 
 def screen(pool: Pool, kind: str | None) -> None:
@@ -87,7 +87,9 @@ def refine(pool: Pool, kind: str | None, allowance: float) -> None:
     """Refine the finalists that might still win, as far as the allowance pays for them."""
     criterion = pool.criterion()
     reach = WITHIN_REACH * min(map(criterion.short_score, pool.trials))
-    near = [t for t in of_kind(pool, kind) if t.fits and (kind or criterion.short_score(t) < reach)]
+    done = {trial.candidate for trial in pool.of_type(Regressed) if trial.refined_over}
+    near = [t for t in of_kind(pool, kind) if t.fits and t.candidate not in done]
+    near = [trial for trial in near if kind or criterion.short_score(trial) < reach]
     horizon = min(pool.holdout.horizons[criterion.horizons - 1], LONGEST_REFINEMENT)
     finalists = []
     for trial in _promising(pool, near, FINALISTS):

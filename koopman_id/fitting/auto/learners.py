@@ -47,11 +47,12 @@ class Lesson(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What a round of training made of one member, and the work that it took."""
+    """What a round of training made of one member, the work it took, and what all of it would."""
 
     member: Member
     errors: Errors
     work: float
+    wanted_work: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +62,21 @@ class Learned(Trial):
     Attributes:
         candidate: The fixed functions and the state.
         horizon: Of the longest runs that they were trained on.
+        wanted_work: What their last lesson would have taken, had it not been cut short.
     """
 
     candidate: Candidate
     members: tuple[Member, ...]
     horizon: int
+    wanted_work: float
 
     @classmethod
     def of(
         cls, holdout: HoldOut, candidate: Candidate, lesson: Lesson, outcomes: Sequence[Outcome]
     ) -> "Learned":
-        members, errors, _ = zip(*outcomes, strict=True)
+        members, errors, _, wanted = zip(*outcomes, strict=True)
         outline = Outline.of(members[0].network.blank, holdout.data)
-        return cls(outline, errors, candidate, members, lesson.horizons[-1])
+        return cls(outline, errors, candidate, members, lesson.horizons[-1], sum(wanted))
 
     def next_lesson(self, holdout: HoldOut, longest: int) -> Lesson:
         """More units if the log can determine them, and longer runs if those still err more."""
@@ -83,7 +86,7 @@ class Learned(Trial):
         while units > network.units and replace(network, units=units).count > room:
             units -= 1
         means = Errors.pooled(self.errors).means
-        longer = [steps for steps in HORIZONS if self.horizon < steps <= longest]
+        longer = [steps for steps in HORIZONS if 1 < self.horizon < steps <= longest]
         if longer and means[-1] > 2 * np.interp(self.horizon, holdout.horizons, means):
             return Lesson(units, (longer[0],), ITERATIONS)
         return Lesson(units, (self.horizon,), ITERATIONS)
@@ -95,7 +98,7 @@ class Learned(Trial):
         """The first member, trained on."""
         member, rows = self.members[0], Rows(data, self.candidate.embedding)
         lesson = Lesson(member.network.units, (self.horizon,), ITERATIONS)
-        (network, parameters), _ = _train(member, rows, rows.spans, lesson, allowance)
+        (network, parameters), *_ = _train(member, rows, rows.spans, lesson, allowance)
         model = network.model(parameters)
         return replace(model, residual=one_step_error(model, rows))
 
@@ -105,7 +108,7 @@ class Learned(Trial):
 
 def first_lesson(candidate: Candidate, longest: int) -> Lesson:
     """Ever longer runs, up to a length by which most plants have forgotten their start."""
-    horizons = tuple(steps for steps in HORIZONS[:3] if steps <= max(longest, HORIZONS[1]))
+    horizons = tuple(steps for steps in HORIZONS[:3] if steps <= longest)
     units = max(FIRST_UNITS, len(candidate.embedding.output_names))
     return Lesson(units, horizons, FIRST_ITERATIONS * len(horizons))
 
@@ -121,24 +124,28 @@ def teach(
         pupil = Member(network, np.zeros(network.count))
     rows = Rows(holdout.data, pupil.network.start.embedding)
     grown = Member(*pupil.network.grown(pupil.parameters, lesson.units, seed=fold))
-    member, spent = _train(grown, rows, spans, lesson, allowance - STARTING_WORK)
+    member, spent, wanted = _train(grown, rows, spans, lesson, allowance - STARTING_WORK)
     model = member.network.model(member.parameters)
     errors = holdout.errors(model, rows, fold)
     if model.embedding.hidden and not can_follow(model, rows, holdout.folds[fold]):
         errors = replace(errors, diverged=np.ones_like(errors.diverged))
-    return Outcome(member, errors, spent + STARTING_WORK)
+    return Outcome(member, errors, spent + STARTING_WORK, wanted)
 
 
 def _train(
     member: Member, rows: Rows, spans: Sequence[Span], lesson: Lesson, allowance: float
-) -> tuple[Member, float]:
-    """The member after the lesson, or after as much of it as the allowance pays for."""
-    (network, parameters), spent = member, 0.0
+) -> tuple[Member, float, float]:
+    """The member after the lesson, or after as much of it as the allowance pays for.
+
+    With it come the work that was spent, and that of the whole lesson.
+    """
+    (network, parameters), spent, wanted = member, 0.0, 0.0
     decay = PRIOR / (sum(stop - first for first, stop in spans) * rows.outputs.shape[1])
     for stage, horizon in enumerate(lesson.horizons):
         loss = Loss(network, rows, spans, {1: SHORT_SHARE, horizon: 1.0})
         share, each = (allowance - spent) / (len(lesson.horizons) - stage), iteration_work(loss)
-        iterations = min(lesson.iterations // len(lesson.horizons), max(int(share / each), 1))
-        parameters, taken = descend(loss, parameters, decay, iterations)
-        spent += taken * each
-    return Member(network, parameters), spent
+        iterations = lesson.iterations // len(lesson.horizons)
+        paid = min(iterations, max(int(share / each), 1))
+        parameters, taken = descend(loss, parameters, decay, paid)
+        spent, wanted = spent + taken * each, wanted + iterations * each
+    return Member(network, parameters), spent, wanted

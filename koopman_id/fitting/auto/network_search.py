@@ -20,6 +20,7 @@ MOST_COEFFICIENTS = 1600  # of the fixed functions under a network
 FIRST_ROUNDS = 0.22  # of the work that is left, for each of the two rounds that start networks
 LATER_ROUNDS = 0.3  # ... and for each later one, or of a quarter of all work, if that is more
 LEAST_ALLOWANCE = 0.2  # for one network's round; less would only pay for building it
+MANY_OUTPUTS = 6  # their free runs cost so much that training on single steps alone may win
 SURVIVORS = (4, 3, 2)  # after the first rounds, the second, and all later ones
 BEHIND = (4.0, 2.5, 2.0)  # times the best score, from where a network will not catch up
 
@@ -33,12 +34,15 @@ def start(pool: Pool, invariant: tuple[str, ...], otherwise: tuple[str, ...]) ->
     if pool.criterion().is_exact(pool.criterion().rank(pool.trials)[0]):
         return []
     plain = [Candidate("nonlinear", Monomials(1), state) for state in _states(pool, invariant)]
-    first = _start_all(pool, plain)
+    first = _start_all(pool, [(candidate, _longest(pool)) for candidate in plain])
     best = [trial.candidate for trial in sorted(first, key=pool.criterion().score)[:2]]
     variations = [replace(c, dictionary=d) for c in best for d in _fixed_functions(pool, c)]
     if otherwise != invariant:
         variations = [c.without(otherwise) for c in dict.fromkeys([*best, plain[0]])] + variations
-    return first + _start_all(pool, variations)
+    wanted = [(candidate, _longest(pool)) for candidate in variations]
+    if len(pool.holdout.data.output_names) >= MANY_OUTPUTS:
+        wanted = [(candidate, 1) for candidate in best[:1]] + wanted
+    return first + _start_all(pool, wanted)
 
 
 def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
@@ -47,9 +51,10 @@ def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
         criterion, late = pool.criterion(), min(stage, len(SURVIVORS) - 1)
         best = criterion.rank(pool.trials)[0]
         alive = [t for t in alive if criterion.score(t) < BEHIND[late] * criterion.score(best)]
-        # More work pays for a broader search first.
         alive = sorted(alive, key=criterion.score)[: SURVIVORS[late]]
         work = min(pool.left(share), LATER_ROUNDS * max(pool.left(share), pool.total / 2))
+        while len(alive) > SURVIVORS[-1] and sum(trial.wanted_work for trial in alive) > work / 2:
+            alive.pop()  # a few whole lessons teach more than many that are cut short
         allowance = work / max(sum(len(trial.members) for trial in alive), 1)
         if not alive or allowance < LEAST_ALLOWANCE or criterion.is_exact(best):
             return
@@ -96,12 +101,13 @@ def _fixed_functions(pool: Pool, plain: Candidate) -> list[candidates.Dictionary
     return [d for d, s in zip(found, sizes, strict=True) if least < s <= MOST_COEFFICIENTS / rows]
 
 
-def _start_all(pool: Pool, wanted: Sequence[Candidate]) -> list[Learned]:
+def _start_all(pool: Pool, wanted: Sequence[tuple[Candidate, int]]) -> list[Learned]:
+    """Start as many of these candidates, each with its longest run, as a round pays for."""
     data = pool.holdout.data
     folds = pool.folds if data.snapshots * len(data.output_names) <= SMALL_LOG else 1
     work = FIRST_ROUNDS * max(pool.left(), 0)
     wanted = wanted[: int(work / (folds * LEAST_ALLOWANCE))]
-    pupils = [(c, [c] * folds, learners.first_lesson(c, _longest(pool))) for c in wanted]
+    pupils = [(c, [c] * folds, learners.first_lesson(c, longest)) for c, longest in wanted]
     return _teach_all(pool, pupils, work / max(folds * len(wanted), 1))
 
 
@@ -128,5 +134,5 @@ def _teach_all(
 
 
 def _longest(pool: Pool) -> int:
-    """The longest run over which the plant can be predicted."""
-    return pool.holdout.horizons[pool.criterion().horizons - 1]
+    """The longest run over which the plant can be predicted, or a short one."""
+    return max(pool.holdout.horizons[pool.criterion().horizons - 1], learners.HORIZONS[1])

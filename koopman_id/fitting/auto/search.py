@@ -101,9 +101,9 @@ def auto_fit(
             networks = network_search.start(pool, *invariant)
             dictionary_search.refine(pool, kind, min(REFINING * pool.total, pool.left() / 2))
             network_search.carry_on(pool, networks, 1 - FINAL_FIT)
+        dictionary_search.refine(pool, kind, pool.left(1 - 2 * FINAL_FIT))
+        if kind in (None, "nonlinear"):
             _blend(pool)
-        else:
-            dictionary_search.refine(pool, kind, pool.left(1 - FINAL_FIT))
         return _finish(pool, data, kind)
 
 
@@ -148,12 +148,15 @@ def _finish(pool: Pool, data: Dataset, kind: str | None) -> Selection:
         eligible = [trial for trial in eligible if trial not in unfit]
     ranked = criterion.rank(eligible)
     horizon = pool.holdout.horizons[criterion.horizons - 1] if criterion.unstable_plant else None
-    fits = []
+    fits, allowance = (
+        [],
+        pool.total * float(np.clip(pool.left() / pool.total, FINAL_FIT, 2 * FINAL_FIT)),
+    )
     for trial in one_per_structure(ranked)[:FINAL_FITS]:
         if fits and not fits[0][0] and criterion.score(trial) > NEAR * criterion.score(ranked[0]):
             break
         pool.tell("fitting the best on all of the data")
-        model = _fit_on_all(trial, data, FINAL_FIT * pool.total)
+        model = _fit_on_all(trial, data, allowance)
         diverges = criterion.refuses(trial) or validate(model, data, horizon).diverged
         integrates = criterion.unstable_plant or model.embedding.invariant
         fragile = not integrates and strays(model, pool.holdout.data)

@@ -20,6 +20,7 @@ from koopman_id.model.realization import Model
 RIDGES = (1e-8, 1e-6, 1e-4, 1e-3, 1e-2)  # from noise-free simulations to small, noisy logs
 LEAST_STARTING_RIDGE = 1e-4  # refinement needs a start whose runs mostly stay with the data
 REFINING_RIDGE = 1e-2  # the part of the ridge that stays once free runs hold the model in check
+MOST_EFFORT = 2.0  # of the final refinement, beside those that were judged; more might overfit
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ class Regressed(Trial):
     def fit(self, data: Dataset, allowance: float) -> Model:
         basis = self.candidate.basis(data)
         if self.refined_over:
-            coefficients = basis.complete(self._refined(basis, basis.rows.spans), DEFAULT_RIDGE)
+            effort = allowance / self.refining_work(self.refined_over, data.snapshots)
+            refined = self._refined(basis, basis.rows.spans, min(max(effort, 1), MOST_EFFORT))
+            coefficients = basis.complete(refined, DEFAULT_RIDGE)
         else:
             coefficients = regression.solve(basis.moments(basis.starts), self.ridge)
         return basis.model(coefficients, self.candidate.relift)
@@ -104,10 +107,12 @@ class Regressed(Trial):
         errors = tuple(holdout.errors(model, basis.rows, fold) for fold, model in enumerate(models))
         return replace(trial, errors=errors, fits=fits)
 
-    def _refined(self, basis: Basis, spans: list[Span]) -> Array:
+    def _refined(self, basis: Basis, spans: list[Span], effort: float = 1.0) -> Array:
         moments = basis.moments(basis.rows.starts(spans=spans), outputs_only=True)
         refinement = Refinement(basis, spans, moments, REFINING_RIDGE * self.ridge)
-        return refinement.run(regression.solve(moments, self.ridge), self.refined_over)
+        return refinement.run(
+            regression.solve(moments, self.ridge), self.refined_over, effort=effort
+        )
 
     def __str__(self) -> str:
         refined = f", refined over {self.refined_over} steps" if self.refined_over else ""

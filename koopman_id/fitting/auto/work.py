@@ -48,7 +48,8 @@ def screening_work(functions: int, outputs: int, snapshots: int, fits: int, step
 def iteration_work(loss: Loss) -> float:
     """Of one Levenberg-Marquardt iteration."""
     model, count, measured = loss.network.blank, loss.network.count, loss.batch.measured
-    runs = len(measured) * (3.5 * step_work(model) + jacobian_work(model))
+    linked = len(measured) - (0 if model.embedding.hidden else int(loss.batch.followed.sum()))
+    runs = len(measured) * 4 * step_work(model) + linked * jacobian_work(model)
     rows = min(hessian_rows(count), measured.size) * (1.2 if count > SINGLE_PRECISION else 2.5)
     return 2e-3 + runs + (rows + count) * count**2 / PRODUCTS_PER_SECOND
 

@@ -86,7 +86,9 @@ def differentiate(
         stop = first + _needed(pull[first : batch.edges[run + 1]])
         if stop > first:
             _run(dynamics, batch, run, states, slots, outputs)
-            linearize(dynamics, by_slot, batch.inputs[first:stop], slots[: stop - first], jacobians)
+            if dynamics.hidden or stop - first > known:  # else no step depends on another
+                inputs = batch.inputs[first:stop]
+                linearize(dynamics, by_slot, inputs, slots[: stop - first], jacobians)
             _sweep_back(dynamics, wiring, slots, jacobians, known, size, pull[first:stop], gradient)
             wanted = weights[first : first + _needed(weights[first:stop])]
             done += _sweep_on(
@@ -158,6 +160,8 @@ def _sweep_back(
         _to_nodes(dynamics, wiring, slots[k], by_row, by_node[k])
         for f in range(lifted.shape[1]):
             lifted[k, f] = slots[k, np.uint64(dynamics.results[f])]
+        if k < known and not dynamics.hidden:
+            continue
         for a in range(size):  # an older output was a newer one a step before
             by_state[a] = by_state[a + n] if a + n < split else 0.0
         for i in range(rows):

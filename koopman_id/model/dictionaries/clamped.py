@@ -12,6 +12,9 @@ class Clamped(Dictionary):
 
     Within the data nothing changes. Beyond it the model goes on linearly, where a polynomial would
     soon run away.
+
+    Args:
+        inner: The dictionary whose products are clipped.
     """
 
     inner: Dictionary

@@ -17,6 +17,11 @@ class Functions(Dictionary):
         Functions(lambda s: {"friction": casadi.tanh(50 * s["d(theta)"])})
 
     They are traced into the model file, so whatever loads it needs none of your code.
+
+    Args:
+        define: Takes the signals, indexed by name, and returns a scalar expression for each name.
+            Beside the outputs `y` there are the increments `d(y)`, `d(y)[-1]`, ..., the past
+            inputs `u[-1]`, ... and, for a nonlinear model, the inputs `u`.
     """
 
     define: Callable[[Signals], Mapping[str, casadi.SX]]

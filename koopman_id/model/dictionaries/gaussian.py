@@ -53,7 +53,14 @@ class _Gaussian(Dictionary):
 class RadialBasis(_Gaussian):
     """`size` bumps exp(-|s - c|^2 / 2 w^2), with centres c spread evenly over the training data.
 
-    w is `width` times the data's root-mean-square distance from its mean.
+    Args:
+        size: How many functions there are.
+        of: The signals s, as for `Monomials`.
+        width: w, as a multiple of the data's root-mean-square distance from its mean.
+        seed: Picks the first centre.
+
+    Raises:
+        SettingError: If an argument is out of range, or `of` is not made of names.
     """
 
     def _functions(
@@ -70,7 +77,14 @@ class RadialBasis(_Gaussian):
 
 
 class RandomFourier(_Gaussian):
-    """`size` waves cos(f . s / w + phase), with normal frequencies f; w as in `RadialBasis`."""
+    """`size` waves cos(f . s / w + phase), with normal frequencies f.
+
+    Args:
+        size: How many functions there are.
+        of: The signals s, as for `Monomials`.
+        width: w, as for `RadialBasis`.
+        seed: Of the frequencies and phases.
+    """
 
     def _functions(
         self, point: casadi.SX, samples: Array, random: np.random.Generator

@@ -10,7 +10,16 @@ from koopman_id.model.dictionaries.signals import Selection, Signals, Term
 
 @dataclass(frozen=True)
 class Monomials(Dictionary):
-    """Every product of the chosen signals up to `degree`, the constant included."""
+    """Every product of the chosen signals up to `degree`, the constant included.
+
+    Args:
+        degree: The most factors in a product, at least 1.
+        of: Names of signals, or of the groups "outputs", "velocities", "past_inputs", "past",
+            "state" and "inputs". By default the outputs, and a nonlinear model's inputs.
+
+    Raises:
+        SettingError: If an argument is out of range, or `of` is not made of names.
+    """
 
     degree: int
     of: Selection = None
@@ -32,7 +41,12 @@ class Monomials(Dictionary):
 
 
 class Powers(Monomials):
-    """Each chosen signal's own powers up to `degree`, without products of different signals."""
+    """Each chosen signal's own powers up to `degree`, without products of different signals.
+
+    Args:
+        degree: The highest power, at least 1.
+        of: As for `Monomials`.
+    """
 
     def terms(self, signals: Signals) -> list[Term]:
         return [

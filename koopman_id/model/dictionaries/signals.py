@@ -11,7 +11,7 @@ from koopman_id.model.embedding import Embedding
 from koopman_id.model.kernels.tape import Tape
 from koopman_id.model.scaling import Scaling, Spread
 
-CLAMP_MARGIN = 0.02  # of the range
+CLAMP_MARGIN = 0.02  # of the range, so that no training sample sits on the kink
 
 Term = tuple[int, ...]
 """A product of factors, each given by its number, in ascending order. Empty is the constant 1."""

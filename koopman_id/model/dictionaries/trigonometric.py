@@ -9,9 +9,14 @@ from koopman_id.model.dictionaries.signals import Selection, Signals, Term
 
 @dataclass(frozen=True)
 class Trigonometric(Dictionary):
-    """1, sin(k a) and cos(k a) for k up to `order`, of each signal a, in radians, named in `of`.
+    """1, sin(k a) and cos(k a) for k up to `order`, of each chosen signal a.
 
-    By default those are the model's angles or, if it has none, all outputs.
+    Args:
+        order: The highest harmonic, at least 1.
+        of: Names of signals in radians. By default the angles or, if there are none, all outputs.
+
+    Raises:
+        SettingError: If an argument is out of range, or `of` is not made of names.
     """
 
     order: int
