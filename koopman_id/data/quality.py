@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from koopman_core.arrays import Array, Indices
+from koopman_core.phrases import counted
 from koopman_id.data.angles import TURN
 from koopman_id.data.episodes import Dataset
 
@@ -88,3 +89,24 @@ def _wraps_in_another_unit(steps: Array, span: float) -> bool:
         return False
     others = np.abs(steps[~jumps])
     return bool(others.max() < 0.25 * span and np.count_nonzero(others) > 20 * jumps.sum())
+
+
+def without_stray_inputs(data: Dataset) -> tuple[Dataset, list[str]]:
+    """The data cut wherever an input has a stray value, and a sentence on each such input.
+
+    A few wild values would outweigh all others in a regression, and shrink that input's gain.
+    """
+    inputs, notes = np.vstack([episode.inputs for episode in data.episodes]), []
+    sound = np.ones(len(inputs), dtype=bool)
+    for name, values in zip(data.input_names, inputs.T, strict=True):
+        if len(strays := _strays(values)):
+            sound[strays] = False
+            notes.append(
+                f"The fit left out {counted(len(strays), 'stray value')} of the input {name}, "
+                f"such as {values[strays[0]]:g}."
+            )
+    pieces, ends = [], np.cumsum([len(episode) for episode in data.episodes])
+    for episode, kept in zip(data.episodes, np.split(sound, ends[:-1]), strict=True):
+        edges = np.flatnonzero(np.diff(np.r_[False, kept, False]))
+        pieces += [episode[first:stop] for first, stop in edges.reshape(-1, 2)]
+    return data.with_episodes(pieces), notes

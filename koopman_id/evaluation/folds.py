@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -26,10 +26,16 @@ WORST_ERROR = 3.0  # in spreads; beyond it a run is simply wrong, and must not o
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Mean free-run errors in units of the outputs' spread, one for each of `HoldOut.horizons`."""
+    """Mean free-run errors in units of the outputs' spread, for each of `HoldOut.horizons`.
+
+    Attributes:
+        means: Of all outputs together.
+        by_output: Shape (horizons, outputs).
+    """
 
     means: Array
     diverged: Array
+    by_output: Array
 
     @property
     def short(self) -> float:
@@ -39,11 +45,15 @@ class Errors:
     @classmethod
     def pooled(cls, parts: "Sequence[Errors]") -> "Errors":
         means = np.mean([part.means for part in parts], axis=0)
-        return cls(means, np.any([part.diverged for part in parts], axis=0))
+        by_output = np.mean([part.by_output for part in parts], axis=0)
+        return cls(means, np.any([part.diverged for part in parts], axis=0), by_output)
 
 
 class HoldOut:
-    """The data as whole episodes or, where those are few, contiguous blocks, dealt into folds.
+    """The data as whole episodes or, where those are few, contiguous blocks, in folds.
+
+    Each fold is one stretch of the log. Neighbouring episodes are often repeats of one motion, and
+    a model that has seen one would be flattered by the next.
 
     Attributes:
         data: One episode per piece.
@@ -59,8 +69,11 @@ class HoldOut:
             raise DataError(f"{data.snapshots} snapshots are too few to hold any out; log more")
         self.data, self.history = data.with_episodes(pieces), history
         spans = Rows(self.data, Embedding(data.output_names, data.input_names)).spans
-        folds = min(folds, len(pieces))
-        self.folds = [spans[fold::folds] for fold in range(folds)]
+        folds, middles = min(folds, len(pieces)), np.mean(spans, axis=1)
+        self._fold_of = (folds * middles / spans[-1][1]).astype(int)
+        if len(set(self._fold_of)) < folds:  # the pieces' lengths are too unequal
+            self._fold_of = folds * np.arange(len(pieces)) // len(pieces)
+        self.folds = [list(compress(spans, self._fold_of == fold)) for fold in range(folds)]
         whole = max(map(len, pieces)) - history - 1
         self.horizons = (*(steps for steps in HORIZONS if 1.5 * steps < whole), whole)
         self._runs = [
@@ -75,8 +88,7 @@ class HoldOut:
         )
 
     def training_data(self, fold: int) -> Dataset:
-        pieces, count = self.data.episodes, len(self.folds)
-        return self.data.with_episodes([p for i, p in enumerate(pieces) if i % count != fold])
+        return self.data.with_episodes(list(compress(self.data.episodes, self._fold_of != fold)))
 
     def errors(self, model: Model, rows: Rows, fold: int) -> Errors:
         """The model's errors on one fold; `rows` is `data` in the model's embedding."""
@@ -85,20 +97,27 @@ class HoldOut:
             for runs in self._runs[fold]
         ]
         diverged = [is_lost(model, miss, model.output_range).any() for miss in misses]
-        return Errors(np.array([self._mean(miss) for miss in misses]), np.array(diverged))
+        return self._summarize(misses, diverged)
 
     def trivial_errors(self, rows: Rows, fold: int) -> Errors:
         """At each horizon, the better of holding the last measurement and predicting the mean."""
         average = np.vstack([rows.outputs[a:b] for a, b in self.training_spans(fold)]).mean(axis=0)
-        angles, means = rows.embedding.angle_indices, []
+        angles, better = rows.embedding.angle_indices, []
         for runs in self._runs[fold]:
             held = rows.outputs[np.repeat(runs.starts, runs.lengths)]
             misses = (
                 np.array(np.broadcast_arrays(held, average)) - rows.outputs[runs.predicted_rows]
             )
             misses[..., angles] = wrap(misses[..., angles])
-            means.append(min(map(self._mean, misses)))
-        return Errors(np.array(means), np.zeros(len(means), dtype=bool))
+            better.append(min(misses, key=self._mean))
+        return self._summarize(better, [False] * len(better))
+
+    def _summarize(self, misses: Sequence[Array], diverged: Sequence[bool | np.bool_]) -> Errors:
+        with np.errstate(over="ignore"):
+            each = [
+                np.fmin(np.abs(miss) / self._scale, WORST_ERROR).mean(axis=0) for miss in misses
+            ]
+        return Errors(np.array(list(map(self._mean, misses))), np.array(diverged), np.array(each))
 
     def _mean(self, misses: Array) -> float:
         with np.errstate(over="ignore"):

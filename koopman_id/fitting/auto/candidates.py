@@ -105,7 +105,7 @@ def rigid_body(quaternions: Sequence[tuple[str, ...]]) -> list[Dictionary]:
     for parts in quaternions:
         dictionary += Monomials(2, parts) * Monomials(1, "inputs")
         dictionary += Monomials(1, parts) * Monomials(1, "outputs")
-    return [dictionary] if quaternions else []
+    return [Clamped(dictionary)] if quaternions else []
 
 
 def _varying_coefficients(kind: str, embedding: Embedding) -> Iterator[Dictionary]:

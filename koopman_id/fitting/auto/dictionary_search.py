@@ -1,8 +1,11 @@
 """The search among hand-made dictionaries: screen many, test for invariance, refine a few."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
+
+import numpy as np
 
 from koopman_core.spelling import spelled
 from koopman_id.fitting.auto import candidates, trials
@@ -20,7 +23,7 @@ FEWEST_FAMILIES = 4  # with fewer tried, the verdict says that the budget ran sh
 SNAPSHOTS_PER_FUNCTION = 5  # with fewer, a fit on two folds is mostly ridge
 LARGEST_CANDIDATE = 0.05  # of all work
 LONGEST_REFINEMENT = 500  # steps; the gradients of longer runs are too rough to follow
-WITHOUT_EFFECT = 1.1  # an output's level matters if the error grows more than this without it
+WITHOUT_EFFECT = 1.2  # a level matters if any output's error grows more than this without it
 WITHIN_REACH = 2.5  # refinement seldom gains more than this factor over short runs
 
 
@@ -107,7 +110,9 @@ def of_kind(pool: Pool, kind: str | None) -> list[Regressed]:
 
 def _without_effect(pool: Pool, probe: Regressed, names: tuple[str, ...]) -> tuple[str, ...]:
     """Those of these outputs without whose level the probe predicts about as well."""
-    cost = len(names) * trials.screening_work(pool.holdout, probe.candidate, ridges=1)
+    cost = len(names) * trials.screening_work(
+        pool.holdout, probe.candidate, probe.outline.step_work, 1
+    )
     if cost > pool.left(1 / 2):
         return ()
     pool.spent += cost
@@ -115,9 +120,9 @@ def _without_effect(pool: Pool, probe: Regressed, names: tuple[str, ...]) -> tup
     results = pool.run("testing which positions matter", trials.screen, orders)
     # Feedback during logging pulls long runs back to a level, which is not the plant's doing.
     criterion = pool.criterion()
-    error = replace(criterion, horizons=min(criterion.horizons, 3)).error
-    pairs = zip(names, results, strict=True)
-    return tuple(name for name, (trial,) in pairs if error(trial) < WITHOUT_EFFECT * error(probe))
+    errors = replace(criterion, horizons=min(criterion.horizons, 3)).output_errors
+    limits, pairs = WITHOUT_EFFECT * errors(probe), zip(names, results, strict=True)
+    return tuple(name for name, (trial,) in pairs if np.all(errors(trial) < limits))
 
 
 def _promising(pool: Pool, among: Sequence[Regressed], count: int) -> list[Regressed]:
@@ -133,12 +138,14 @@ def _promising(pool: Pool, among: Sequence[Regressed], count: int) -> list[Regre
 
 def _screen_all(pool: Pool, wanted: Sequence[Candidate], share: float | None) -> list[Candidate]:
     """Screen those that fit within this share of all work, or all, and return the others."""
-    chosen = []
+    chosen, left = [], math.inf if share is None else pool.left(share)
     for candidate in wanted:
-        cost = trials.screening_work(pool.holdout, candidate)
-        if share is None or cost <= pool.left(share):
+        if (cost := trials.screening_work(pool.holdout, candidate)) <= left:
             chosen.append(candidate)
-            pool.spent += cost
+            left -= cost
     orders = [(pool.holdout, candidate) for candidate in chosen]
-    pool.trials += chain(*pool.run("trying dictionaries", trials.screen, orders))
+    for screened in pool.run("trying dictionaries", trials.screen, orders):
+        pool.trials += screened
+        first = screened[0]
+        pool.spent += trials.screening_work(pool.holdout, first.candidate, first.outline.step_work)
     return [candidate for candidate in wanted if candidate not in chosen]

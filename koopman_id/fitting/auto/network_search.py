@@ -26,22 +26,25 @@ BEHIND = (4.0, 2.5, 2.0)  # times the best score, from where a network will not 
 
 
 def start(pool: Pool, invariant: tuple[str, ...], otherwise: tuple[str, ...]) -> list[Learned]:
-    """Networks over each state, then variations of the best two.
+    """Networks over each state, then variations of the best two, and the best without units.
 
     Args:
         invariant, otherwise: The likeliest set of invariant outputs, and the next.
     """
     if pool.criterion().is_exact(pool.criterion().rank(pool.trials)[0]):
         return []
+    longest = _longest(pool)
     plain = [Candidate("nonlinear", Monomials(1), state) for state in _states(pool, invariant)]
-    first = _start_all(pool, [(candidate, _longest(pool)) for candidate in plain])
+    first = _start_all(pool, [(c, learners.first_lesson(c, longest)) for c in plain])
     best = [trial.candidate for trial in sorted(first, key=pool.criterion().score)[:2]]
     variations = [replace(c, dictionary=d) for c in best for d in _fixed_functions(pool, c)]
     if otherwise != invariant:
         variations = [c.without(otherwise) for c in dict.fromkeys([*best, plain[0]])] + variations
-    wanted = [(candidate, _longest(pool)) for candidate in variations]
-    if len(pool.holdout.data.output_names) >= MANY_OUTPUTS:
-        wanted = [(candidate, 1) for candidate in best[:1]] + wanted
+    wanted = [(c, learners.first_lesson(c, longest)) for c in variations]
+    for c in best[:1]:
+        wanted.insert(0, (c, learners.first_lesson(c, longest)._replace(units=0)))
+        if len(c.embedding.output_names) >= MANY_OUTPUTS:
+            wanted.insert(0, (c, learners.first_lesson(c, 1)))
     return first + _start_all(pool, wanted)
 
 
@@ -101,13 +104,13 @@ def _fixed_functions(pool: Pool, plain: Candidate) -> list[candidates.Dictionary
     return [d for d, s in zip(found, sizes, strict=True) if least < s <= MOST_COEFFICIENTS / rows]
 
 
-def _start_all(pool: Pool, wanted: Sequence[tuple[Candidate, int]]) -> list[Learned]:
-    """Start as many of these candidates, each with its longest run, as a round pays for."""
+def _start_all(pool: Pool, wanted: Sequence[tuple[Candidate, Lesson]]) -> list[Learned]:
+    """Start as many of these candidates, each with its lesson, as a round pays for."""
     data = pool.holdout.data
     folds = pool.folds if data.snapshots * len(data.output_names) <= SMALL_LOG else 1
     work = FIRST_ROUNDS * max(pool.left(), 0)
     wanted = wanted[: int(work / (folds * LEAST_ALLOWANCE))]
-    pupils = [(c, [c] * folds, learners.first_lesson(c, longest)) for c, longest in wanted]
+    pupils = [(c, [c] * folds, lesson) for c, lesson in wanted]
     return _teach_all(pool, pupils, work / max(folds * len(wanted), 1))
 
 

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from koopman_core.arrays import Array
 from koopman_id.evaluation.folds import Errors
 from koopman_id.fitting.auto.blending import Blended
 from koopman_id.fitting.auto.trials import Regressed, Trial
@@ -13,6 +14,7 @@ from koopman_id.fitting.auto.trials import Regressed, Trial
 # Ratios of two scores: within the noise of the folds, beyond it, and still in the same league.
 EQUAL_WITHIN, CLEARLY, NEAR = 1.03, 1.2, 1.6
 EXACT = 1e-5  # errors below this fraction of the spread all count as none
+NEGLIGIBLE = 0.1  # of the outputs' mean error; one output gains nothing by being better still
 PREDICTABLE = 0.7  # of the trivial predictor's error
 QUICK_CONTROL = 15e-6  # seconds for a step of the horizon; twenty then fit well in a millisecond
 # The powers of a model's work and of its state's length by which its errors are multiplied.
@@ -25,7 +27,7 @@ AnyTrial = TypeVar("AnyTrial", bound=Trial)
 
 @dataclass(frozen=True)
 class Criterion:
-    """The geometric mean of the errors over the horizons at which the plant can be predicted.
+    """The geometric mean of the errors over the outputs, and the horizons that can be predicted.
 
     A single step is left out if it can be: extrapolation alone does well there. The mean is raised
     for what makes a model control worse than it predicts: much work, and a long past.
@@ -60,6 +62,10 @@ class Criterion:
     def error(self, trial: Trial) -> float:
         """The mean error, in units of the outputs' spread."""
         return self._combine(self._pooled(trial))
+
+    def output_errors(self, trial: Trial) -> Array:
+        """The same for each output."""
+        return self._by_output(self._pooled(trial))
 
     def score(self, trial: Trial) -> float:
         return _burden(trial) * self.error(trial)
@@ -108,8 +114,12 @@ class Criterion:
         return [_burden(trial) * self._combine(errors) for errors in trial.errors[: self.folds]]
 
     def _combine(self, errors: Errors) -> float:
-        means = errors.means[min(1, self.horizons - 1) : self.horizons]
-        return float(np.exp(np.log(np.maximum(means, EXACT)).mean()))
+        return float(np.exp(np.log(self._by_output(errors)).mean()))
+
+    def _by_output(self, errors: Errors) -> Array:
+        counted = errors.by_output[min(1, self.horizons - 1) : self.horizons]
+        least = np.maximum(NEGLIGIBLE * counted.mean(axis=1, keepdims=True), EXACT)
+        return np.exp(np.log(np.maximum(counted, least)).mean(axis=0))
 
 
 def one_per_structure(ordered: Iterable[AnyTrial]) -> list[AnyTrial]:

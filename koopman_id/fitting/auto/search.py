@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from koopman_core.errors import SettingError, UnknownNameError
 from koopman_id.data.episodes import Dataset
+from koopman_id.data.quality import without_stray_inputs
 from koopman_id.evaluation.folds import FOLDS, Errors
 from koopman_id.evaluation.validation import strays, validate
 from koopman_id.evaluation.verdict import Verdict
@@ -94,7 +95,10 @@ def auto_fit(
     if not 0 < budget < math.inf or jobs == 0:
         raise SettingError("the budget must be positive seconds, and the number of jobs not zero")
     with threadpool_limits(1):  # the number of threads would change the order of sums
-        pool = Pool(data, embed(data, 0, 0, angles), budget, jobs, progress)
+        plain = embed(data, 0, 0, angles)
+        data, left_out = without_stray_inputs(data)
+        pool = Pool(data, plain, budget, jobs, progress)
+        pool.doubts += left_out
         dictionary_search.screen(pool, kind)
         invariant = dictionary_search.find_invariant(pool, kind)
         if kind in (None, "nonlinear"):
@@ -148,10 +152,8 @@ def _finish(pool: Pool, data: Dataset, kind: str | None) -> Selection:
         eligible = [trial for trial in eligible if trial not in unfit]
     ranked = criterion.rank(eligible)
     horizon = pool.holdout.horizons[criterion.horizons - 1] if criterion.unstable_plant else None
-    fits, allowance = (
-        [],
-        pool.total * float(np.clip(pool.left() / pool.total, FINAL_FIT, 2 * FINAL_FIT)),
-    )
+    fits: list[tuple[bool, bool, int, Trial, Model]] = []
+    allowance = min(max(pool.left(), FINAL_FIT * pool.total), 2 * FINAL_FIT * pool.total)
     for trial in one_per_structure(ranked)[:FINAL_FITS]:
         if fits and not fits[0][0] and criterion.score(trial) > NEAR * criterion.score(ranked[0]):
             break

@@ -20,6 +20,7 @@ from koopman_id.model.realization import Model
 RIDGES = (1e-8, 1e-6, 1e-4, 1e-3, 1e-2)  # from noise-free simulations to small, noisy logs
 LEAST_STARTING_RIDGE = 1e-4  # refinement needs a start whose runs mostly stay with the data
 REFINING_RIDGE = 1e-2  # the part of the ridge that stays once free runs hold the model in check
+LIFTED_RUN = 8  # times as slow as a compiled run is the paper's run in the lifted state
 MOST_EFFORT = 2.0  # of the final refinement, beside those that were judged; more might overfit
 
 
@@ -96,7 +97,7 @@ class Regressed(Trial):
     def refining_work(self, horizon: int, snapshots: int) -> float:
         """Of `refine`, for each fold."""
         runs = 3 * self.outline.step_work * refinement_steps(horizon, snapshots)
-        return runs + work.screening_work(self.outline.size, 1, snapshots, 2, snapshots)
+        return runs + work.regression_work(self.outline.size, snapshots, 2)
 
     def refine(self, holdout: HoldOut, folds: int, horizon: int) -> "Regressed":
         """The trial refined without each of the first folds, and judged on it."""
@@ -136,8 +137,11 @@ def screen(
     return result
 
 
-def screening_work(holdout: HoldOut, candidate: Candidate, ridges: int = len(RIDGES)) -> float:
-    """Of `screen`."""
-    sizes = candidate.most_functions(), len(holdout.data.output_names), holdout.data.snapshots
-    slowness = 1 if candidate.relift else 8  # the paper's lifted run is not compiled
-    return work.screening_work(*sizes, len(holdout.folds) * ridges, slowness * holdout.steps)
+def screening_work(
+    holdout: HoldOut, candidate: Candidate, step_work: float = 0.0, ridges: int = len(RIDGES)
+) -> float:
+    """Of `screen`. Until the work of one step is known, that of a polynomial stands in."""
+    functions, fits = candidate.most_functions(), len(holdout.folds) * ridges
+    step_work = step_work or work.typical_step_work(functions, len(holdout.data.output_names))
+    runs = fits * holdout.steps * step_work * (1 if candidate.relift else LIFTED_RUN)
+    return runs + work.regression_work(functions, holdout.data.snapshots, fits)

@@ -38,11 +38,15 @@ def control_work(model: Model) -> float:
     return step_work(model) + jacobian_work(model) + 3e-10 * model.tape.variables**3
 
 
-def screening_work(functions: int, outputs: int, snapshots: int, fits: int, steps: int) -> float:
-    """Of building a dictionary, regressing on it, and running each fit for so many steps."""
-    regression = (snapshots + fits * functions / 2) * functions**2 / PRODUCTS_PER_SECOND
-    runs = fits * (steps * 1e-9 * (250 + functions * (2 + outputs / 4)) + 3e-3)
-    return regression + runs + functions * (1e-4 + 1e-8 * snapshots)
+def typical_step_work(functions: int, outputs: int) -> float:
+    """Of one step of a polynomial model that is yet to be built."""
+    return 1e-9 * (200 + functions * (2 + outputs / 4))
+
+
+def regression_work(functions: int, snapshots: int, fits: int) -> float:
+    """Of building a dictionary, and of so many regressions on it."""
+    products = (snapshots + fits * functions / 2) * functions**2
+    return products / PRODUCTS_PER_SECOND + functions * (1e-4 + 1e-8 * snapshots) + 3e-3 * fits
 
 
 def iteration_work(loss: Loss) -> float:

@@ -138,3 +138,11 @@ def test_a_position_that_does_not_matter_leaves_the_model_valid_far_beyond_the_l
     np.testing.assert_allclose(
         selection.model.simulate(truth[:3], inputs), truth, atol=0.02, rtol=0
     )
+
+
+def test_a_stray_input_value_does_not_shrink_its_gain():
+    data = systems.logged(systems.linear, 12, noise=1e-6)
+    data.episodes[3].inputs[7, 0] = 9999
+    selection = auto_fit(data, **QUICK)
+    assert validate(selection.model, systems.logged(systems.linear, seed=1)).rmse < 1e-4
+    assert "left out 1 stray value of the input a, such as 9999" in str(selection.verdict)
