@@ -101,6 +101,8 @@ class Exploration:
         """Advance one step, given the last input and the model's recent errors."""
         task, spans = self.task, self.spans
         self._widen(outputs, errors.max())
+        # No wall is much stiffer than the others, or the plan would spend all inputs on that one.
+        errors = np.maximum(errors, errors.max() / 2)
         margin = np.minimum(LEAST_MARGIN + MARGIN_PER_ERROR * errors, MOST_MARGIN) * spans
         task.wall_weight[:] = WALL_COST / margin**2
         margin[~self._bounded] = 0

@@ -42,7 +42,8 @@ class Plan(NamedTuple):
     """The policy u = inputs[k] + gains[k] (state - states[k], step size).
 
     Attributes:
-        caution: What the doubt about each input's gain adds to its `effort` at each step.
+        caution: At each step, the weight on each input's distance from its last wish. It is the
+            expected cost of the input being stronger or weaker than the model says.
         tail: The cost after the horizon, as a quadratic form in (state - anchor, 1).
     """
 
@@ -100,7 +101,8 @@ def _adopt(
             last = now[2 * outputs + j]
             value = min(max(value, last - task.max_step[j]), last + task.max_step[j])
             inputs[k, j] = value = min(max(value, task.bounds[0, j]), task.bounds[1, j])
-            stage += (task.effort[j] + plan.caution[k, j]) * (value - task.wishes[k, j]) ** 2
+            stage += task.effort[j] * (value - task.wishes[k, j]) ** 2
+            stage += plan.caution[k, j] * (value - task.wishes[HORIZON, j]) ** 2
             stage += ((value - last) / task.max_step[j]) ** 2
         for i in range(size):
             stage += task.weight[i] * (now[i] - task.target[i]) ** 2
@@ -162,9 +164,8 @@ def _riccati_step(
     for j in range(len(inputs)):
         now, last, weight = one + 1 + j, 2 * outputs + j, task.max_step[j] ** -2
         plan.caution[k, j] = GAIN_VARIANCE * max(form[now, now], 0.0)
-        _add_square(
-            form, one, task.effort[j] + plan.caution[k, j], now, inputs[j] - task.wishes[k, j]
-        )
+        _add_square(form, one, task.effort[j], now, inputs[j] - task.wishes[k, j])
+        _add_square(form, one, plan.caution[k, j], now, inputs[j] - task.wishes[HORIZON, j])
         _add_square(form, one, weight, now, inputs[j] - state[last])
         _add_square(form, one, weight, last, state[last] - inputs[j])
         form[now, last] -= weight

@@ -10,9 +10,12 @@ from koopman_mpc.learning.dynamics import Dynamics, factors_of
 MEMORY = 5000  # samples; long enough to span the limits many times, short enough to follow wear
 FIRST_MEMORY = 50  # it grows with the run, so that a first model soon gives way to measurements
 CORRELATION = 5.0  # about so many neighbouring errors are alike, and count as one piece of evidence
-# The prior deviation of a weight, where its term and the increment both have size one. The weak
-# one is for products and for the outputs themselves: most robots act alike wherever they are.
-STRONG_PRIOR, WEAK_PRIOR = 1.0, 0.03
+# Weights count in units in which their term and the increment both have size one. Their prior
+# deviation is one, or this for products and for the outputs: most robots act alike everywhere.
+WEAK_PRIOR = 0.03
+# The share of the error that never averages out. Without it, terms that are nearly dependent, as a
+# velocity and an increment are, get large opposite weights, and the model an unstable mode.
+MISFIT = 0.06
 # The least error that each kind of term must reckon with, as a share of the increment's variance.
 # The first keeps exact data solvable; the second keeps weak terms from explaining mere misfit.
 LEAST_ERRORS = 1e-6, 0.02
@@ -23,7 +26,7 @@ RATE_LIKENESS = 0.7  # an output whose squared correlation with an increment exc
 class Regression:
     """Fits the weights of `dynamics` in place, one output at a time.
 
-    Each weight's prior variance is a small floor plus the square of its last estimate. So a term
+    A weak term's prior variance is a small floor plus the square of its last weight. So one
     that the data does not need stays near zero, and one that it needs is left free.
 
     Args:
@@ -38,10 +41,9 @@ class Regression:
         self._powers = np.zeros(one + 1)  # of the factors; the last counts the samples
         self._unexplained, self._farthest = np.ones(outputs), np.zeros(outputs)
         self._linear = one + 1 - 2 * outputs  # how many terms are no products
-        strong = np.arange(terms) < self._linear
-        strong[1 : outputs + 1] = False
-        self._priors = np.where(strong, STRONG_PRIOR, WEAK_PRIOR)
-        self._least_errors = np.where(strong, *LEAST_ERRORS)
+        self._strong = np.arange(terms) < self._linear
+        self._strong[1 : outputs + 1] = False
+        self._least_errors = np.where(self._strong, *LEAST_ERRORS)
         self._root, self._sizes = np.eye(terms), np.ones(terms)  # of the last solve
         self._turn = self._age = 0
 
@@ -73,8 +75,10 @@ class Regression:
         sizes = self._term_sizes(proven_only)
         used, unit = len(sizes), np.sqrt(energy / count) / sizes
         error = np.maximum(self._unexplained[output], self._least_errors[:used])
-        variance = self._priors[:used] ** 2 + (weights[:used, output] / unit) ** 2
-        ridge, target = CORRELATION * error / variance, moments[:used] * unit * count / energy
+        strong = self._strong[:used]
+        variance = np.where(strong, 1, WEAK_PRIOR**2 + (weights[:used, output] / unit) ** 2)
+        ridge = error * (CORRELATION + strong * MISFIT * count) / variance
+        target = moments[:used] * unit * count / energy
         root, solution, failed = dposv(
             _normal_matrix(self._moments, sizes, ridge).T, target, overwrite_a=True
         )
