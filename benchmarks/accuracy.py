@@ -1,12 +1,12 @@
-"""What `--auto` and the default controller reach. The search runs against the clock, so this is
-a benchmark and not a test."""
+"""What `--auto` and the default controller reach, on the arms and on two hardware logs."""
 
 import time
 
 import numpy as np
 
-from arm_sim import Arm, Plant, get_plant
-from benchmarks.common import PUBLIC_DATA, arm_data
+from arm_sim import Arm, Plant, collect, get_plant
+from benchmarks.common import PLANT, PUBLIC_DATA, arm_data
+from benchmarks.field import compare_verdict
 from koopman_app.tracking import Run, arm_problem, track
 from koopman_id import Dataset, Model, auto_fit, fit, read_data, validate
 from koopman_mpc import Controller, Reference, block_m
@@ -30,10 +30,11 @@ SHAPES = {
 }
 
 
-def search(name: str, data: Dataset) -> Model:
+def search(name: str, data: Dataset, test: Dataset) -> Model:
     began = time.perf_counter()
     selection = auto_fit(data)
     print(f"{name}, {time.perf_counter() - began:.0f} s: {selection.ranking[0].description}")
+    compare_verdict(selection, test)
     return selection.model
 
 
@@ -58,7 +59,7 @@ def published_arm() -> None:
     train, val = (
         read_data(PUBLIC_DATA / "published_arm" / f"{part}.csv") for part in ("train", "val")
     )
-    model = search("published_arm", train)
+    model = search("published_arm", train, val)
     print(f"  {'normalized free-run error':40}{validate(model, val).normalized_error:8.4f}")
     control(get_plant("arm_servo"), model)
 
@@ -69,20 +70,23 @@ def hardware() -> None:
     first, second = (
         rig.with_episodes([half]) for half in (log[: len(log) // 2], log[len(log) // 2 :])
     )
-    error = validate(search("faster.csv", first), second).rmse
+    error = validate(search("faster.csv", first, second), second).rmse
     print(f"  {'RMSE on the second half':40}{error:8.4f}")
 
     signals = {"inputs": ["plant_input"], "outputs": ["theta", "alpha"]}
     first, second = (
         read_data(PUBLIC_DATA / "hardware" / f"qube_{i}.csv", **signals) for i in (1, 2)
     )
-    models = {"": search("qube", first), ", linear without delays": fit(first, "linear", degree=1)}
+    models = {
+        "": search("qube", first, second),
+        ", linear without delays": fit(first, "linear", degree=1),
+    }
     for name, model in models.items():
         print(f"  {f'RMSE over 25 steps{name}':40}{validate(model, second, 25).rmse:8.4f}")
 
 
 def main() -> None:
-    control(get_plant("arm"), search("arm", arm_data()))
+    control(get_plant("arm"), search("arm", arm_data(), collect(PLANT, 2000, seed=1)))
     if PUBLIC_DATA.is_dir():
         published_arm()
         hardware()

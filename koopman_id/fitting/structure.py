@@ -1,13 +1,17 @@
 """What a log shows of a plant's structure: outputs that integrate others, and quaternions."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from koopman_id.model.embedding import Rows
+from koopman_core.phrases import counted
+from koopman_id.data.episodes import Dataset
+from koopman_id.model.embedding import Embedding, Rows
 
 WINDOW = 8  # steps over which a rate is summed, so that sensor noise hardly counts
 UNEXPLAINED = 0.2  # the part of an integral's change that its rate may miss; filters cause some
+SAME_ATTITUDE = 0.5  # the least product of two samples of a quaternion: 120 degrees apart
 NORM_SPREAD = 0.05  # of a quaternion's norm; estimators and low-pass filters do not keep it at 1
 
 
@@ -53,3 +57,24 @@ def find_quaternions(rows: Rows) -> tuple[tuple[str, ...], ...]:
             first += 3
         first += 1
     return tuple(found)
+
+
+def without_sign_flips(data: Dataset) -> tuple[Dataset, list[str]]:
+    """The data with each quaternion continuous, and a sentence on each that was not.
+
+    q and -q are one attitude, and many estimators leap between them to keep a part positive.
+    """
+    episodes, notes = [replace(e, outputs=e.outputs.copy()) for e in data.episodes], []
+    for names in find_quaternions(Rows(data, Embedding(data.output_names, data.input_names))):
+        first, flips = data.output_names.index(names[0]), 0
+        for episode in episodes:
+            parts = episode.outputs[:, first : first + 4]
+            flipped = np.sum(parts[1:] * parts[:-1], axis=1) < -SAME_ATTITUDE
+            parts[1:] *= (-1.0) ** np.cumsum(flipped)[:, None]
+            flips += int(flipped.sum())
+        if flips:
+            notes.append(
+                f"The fit undid {counted(flips, 'change')} of sign in the quaternion "
+                f"{', '.join(names)}. The model needs it without such changes."
+            )
+    return data.with_episodes(episodes), notes

@@ -87,10 +87,12 @@ class Model:
 
     @property
     def output_names(self) -> tuple[str, ...]:
+        """The outputs, in the order of their columns."""
         return self.embedding.output_names
 
     @property
     def input_names(self) -> tuple[str, ...]:
+        """The inputs, in the order of their columns."""
         return self.embedding.input_names
 
     @property
@@ -114,7 +116,11 @@ class Model:
         return basis_size(self.kind, len(self.function_names), len(self.input_names))
 
     def describe(self) -> str:
-        """The model's structure in one line."""
+        """The model's structure.
+
+        Returns:
+            One line with its kind, dictionary, state and size.
+        """
         past = {"delays": self.embedding.delays, "input delays": self.embedding.input_delays}
         past |= {"hidden states": self.embedding.hidden, "lag": self.lag}
         parts = [f"{name} {value}" for name, value in past.items() if value]

@@ -13,7 +13,7 @@ from koopman_mpc import Controller, Reference, block_m
 from test import ROOT
 
 EXAMPLES = ROOT / "examples"
-# What --auto arrives at on both plants. The search itself runs against the clock: see benchmarks/.
+# What --auto arrives at on both plants. The search itself takes a minute: see benchmarks/.
 RICH = {
     "dictionary": Clamped(Monomials(3) + Monomials(1, "past") * Monomials(2)),
     "delays": 1,

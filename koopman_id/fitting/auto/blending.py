@@ -64,7 +64,8 @@ def blend(models: Sequence[Model]) -> Model:
         list(own)[: model.tape.units.shape[2]] for own, model in zip(terms, models, strict=True)
     ]
     signals = dict.fromkeys([*list(terms[0])[: n + 1], *(name for own in seen for name in own)])
-    functions = signals | {name: function for own in terms for name, (function, _) in own.items()}
+    found = {name: function for own in terms for name, (function, _) in own.items()}
+    functions = {name: found[name] for name in (*signals, *found)}
     place = {name: f for f, name in enumerate(functions)}
     count = sum(model.tape.units.shape[1] for model in models)
     size, done = len(functions) + count, 0

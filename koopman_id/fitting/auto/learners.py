@@ -78,7 +78,7 @@ class Learned(Trial):
         outline = Outline.of(members[0].network.blank, holdout.data)
         return cls(outline, errors, candidate, members, lesson.horizons[-1], sum(wanted))
 
-    def next_lesson(self, holdout: HoldOut, longest: int) -> Lesson:
+    def next_lesson(self, holdout: HoldOut, longest: int, effort: float) -> Lesson:
         """More units if the log can determine them, and longer runs if those still err more."""
         network, data = self.members[0].network, holdout.data
         room = min(data.snapshots * len(data.output_names) / ERRORS_PER_PARAMETER, MOST_PARAMETERS)
@@ -87,9 +87,8 @@ class Learned(Trial):
             units -= 1
         means = Errors.pooled(self.errors).means
         longer = [steps for steps in HORIZONS if 1 < self.horizon < steps <= longest]
-        if longer and means[-1] > 2 * np.interp(self.horizon, holdout.horizons, means):
-            return Lesson(units, (longer[0],), ITERATIONS)
-        return Lesson(units, (self.horizon,), ITERATIONS)
+        drifts = longer and means[-1] > 2 * np.interp(self.horizon, holdout.horizons, means)
+        return Lesson(units, (longer[0] if drifts else self.horizon,), round(effort * ITERATIONS))
 
     def fold_models(self, holdout: HoldOut) -> list[Model]:
         return [network.model(parameters) for network, parameters in self.members]

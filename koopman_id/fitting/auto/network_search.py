@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 
 from koopman_id.fitting.auto import candidates, learners
 from koopman_id.fitting.auto.candidates import Candidate
@@ -21,6 +22,7 @@ FIRST_ROUNDS = 0.22  # of the work that is left, for each of the two rounds that
 LATER_ROUNDS = 0.3  # ... and for each later one, or of a quarter of all work, if that is more
 LEAST_ALLOWANCE = 0.2  # for one network's round; less would only pay for building it
 MANY_OUTPUTS = 6  # their free runs cost so much that training on single steps alone may win
+USUAL_WORK, MOST_EFFORT = 102, 5  # of the default budget; a larger one pays for longer lessons
 SURVIVORS = (4, 3, 2)  # after the first rounds, the second, and all later ones
 BEHIND = (4.0, 2.5, 2.0)  # times the best score, from where a network will not catch up
 
@@ -50,7 +52,8 @@ def start(pool: Pool, invariant: tuple[str, ...], otherwise: tuple[str, ...]) ->
 
 def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
     """Train the best networks round by round, while they gain and this share of the work lasts."""
-    for stage in range(round(pool.total)):
+    effort = min(max(pool.total / USUAL_WORK, 1), MOST_EFFORT)
+    for stage in count():
         criterion, late = pool.criterion(), min(stage, len(SURVIVORS) - 1)
         best = criterion.rank(pool.trials)[0]
         alive = [t for t in alive if criterion.score(t) < BEHIND[late] * criterion.score(best)]
@@ -62,7 +65,8 @@ def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
         if not alive or allowance < LEAST_ALLOWANCE or criterion.is_exact(best):
             return
         pupils = [
-            (t.candidate, t.members, t.next_lesson(pool.holdout, _longest(pool))) for t in alive
+            (t.candidate, t.members, t.next_lesson(pool.holdout, _longest(pool), effort))
+            for t in alive
         ]
         taught = _teach_all(pool, pupils, allowance)
         alive = [

@@ -19,9 +19,10 @@ from koopman_id.fitting.auto.blending import Blended, blend
 from koopman_id.fitting.auto.learners import Learned
 from koopman_id.fitting.auto.pool import Pool
 from koopman_id.fitting.auto.ranking import NEAR, one_per_structure
-from koopman_id.fitting.auto.trials import Trial
+from koopman_id.fitting.auto.trials import Regressed, Trial
 from koopman_id.fitting.edmd import embed
 from koopman_id.fitting.noise import with_noise
+from koopman_id.fitting.structure import without_sign_flips
 from koopman_id.model.realization import KINDS, Model
 
 REFINING, FINAL_FIT = 0.3, 0.08  # shares of all work
@@ -97,8 +98,9 @@ def auto_fit(
     with threadpool_limits(1):  # the number of threads would change the order of sums
         plain = embed(data, 0, 0, angles)
         data, left_out = without_stray_inputs(data)
+        data, flips = without_sign_flips(data)
         pool = Pool(data, plain, budget, jobs, progress)
-        pool.doubts += left_out
+        pool.doubts += left_out + flips
         dictionary_search.screen(pool, kind)
         invariant = dictionary_search.find_invariant(pool, kind)
         if kind in (None, "nonlinear"):
@@ -120,16 +122,15 @@ def _blend(pool: Pool) -> None:
     invariant = set(ranked[0].outline.embedding.invariant)  # one member without would spoil it
     near = [trial for trial in near if invariant <= set(trial.outline.embedding.invariant)]
     networks = [trial for trial in near if isinstance(trial, Learned)]
-    groups = dict.fromkeys(map(_as_many_as_fit, (near, networks)))
+    groups = dict.fromkeys([_as_many_as_fit(near), _as_many_as_fit(networks)])
     orders = [(pool.holdout, members) for members in groups if len(members) > 2]
     pool.trials += pool.run("blending the best", Blended.of, orders)
 
 
 def _as_many_as_fit(trials: Sequence[Trial]) -> tuple[Trial, ...]:
-    sizes = np.array([(t.outline.size, t.outline.embedding.hidden, 1) for t in trials]).reshape(
-        -1, 3
-    )
-    fit = np.all(sizes.cumsum(axis=0) <= (LARGEST_BLEND, MOST_HIDDEN, MOST_MEMBERS), axis=1)
+    sizes = [(trial.outline.size, trial.outline.embedding.hidden, 1) for trial in trials]
+    totals = np.reshape(sizes, (-1, 3)).cumsum(axis=0)
+    fit = np.all(totals <= (LARGEST_BLEND, MOST_HIDDEN, MOST_MEMBERS), axis=1)
     return tuple(trials[: fit.sum()])
 
 
@@ -144,13 +145,10 @@ def _fit_on_all(trial: Trial, data: Dataset, allowance: float) -> Model:
 def _finish(pool: Pool, data: Dataset, kind: str | None) -> Selection:
     """Fit the best trial on all data, or one of the next if that fit is not sound."""
     criterion = pool.criterion()
-    eligible: Sequence[Trial] = pool.trials
-    if kind:
-        unfit = set(dictionary_search.of_kind(pool, None)) - set(
-            dictionary_search.of_kind(pool, kind)
-        )
-        eligible = [trial for trial in eligible if trial not in unfit]
-    ranked = criterion.rank(eligible)
+    ranked = criterion.rank([trial for trial in pool.trials if kind in (None, trial.outline.kind)])
+    # A correct model of a plant that runs away strays too.
+    linear = criterion.rank([t for t in pool.of_type(Regressed) if t.candidate.is_plain_linear])[0]
+    settles = not strays(linear.fold_models(pool.holdout)[0], pool.holdout.data)
     horizon = pool.holdout.horizons[criterion.horizons - 1] if criterion.unstable_plant else None
     fits: list[tuple[bool, bool, int, Trial, Model]] = []
     allowance = min(max(pool.left(), FINAL_FIT * pool.total), 2 * FINAL_FIT * pool.total)
@@ -160,8 +158,7 @@ def _finish(pool: Pool, data: Dataset, kind: str | None) -> Selection:
         pool.tell("fitting the best on all of the data")
         model = _fit_on_all(trial, data, allowance)
         diverges = criterion.refuses(trial) or validate(model, data, horizon).diverged
-        integrates = criterion.unstable_plant or model.embedding.invariant
-        fragile = not integrates and strays(model, pool.holdout.data)
+        fragile = settles and not model.embedding.invariant and strays(model, pool.holdout.data)
         fits.append((diverges, fragile, len(fits), trial, model))
         if not (diverges or fragile):
             break

@@ -33,6 +33,7 @@ class Outline:
         handicap: See `candidates.handicap`.
     """
 
+    kind: str
     description: str
     size: int
     embedding: Embedding
@@ -43,7 +44,7 @@ class Outline:
     @classmethod
     def of(cls, model: Model, data: Dataset) -> "Outline":
         costs = work.step_work(model), work.control_work(model)
-        about = model.describe(), model.size, model.embedding
+        about = model.kind, model.describe(), model.size, model.embedding
         return cls(*about, *costs, handicap(data, model.embedding))
 
 

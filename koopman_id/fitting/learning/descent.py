@@ -31,7 +31,8 @@ def descend(loss: Loss, parameters: Array, decay: float, iterations: int) -> tup
     decays, rows = decay * loss.network.is_nonlinear, hessian_rows(len(parameters))
     memory = MEMORY if rows <= ROWS_PER_PARAMETER * len(parameters) else 0.0
     damping, random, hessian = FIRST_DAMPING, np.random.default_rng(0), np.zeros(())
-    errors, gains = loss.errors(parameters), []
+    errors = loss.errors(parameters)
+    gains: list[float] = []
     loss.rescale(errors, rounds=3)
     while len(gains) < iterations and (len(gains) < PATIENCE or sum(gains[-PATIENCE:]) > PROGRESS):
         loss.rescale(errors)
@@ -42,14 +43,14 @@ def descend(loss: Loss, parameters: Array, decay: float, iterations: int) -> tup
         for attempt in range(ATTEMPTS):
             if (move := _solve(hessian, decays + damping, -gradient)) is not None:
                 tried = loss.errors(parameters + move)
-                gain = before - loss.value(tried) - decays @ (parameters + move) ** 2 / 2
+                gain = float(before - loss.value(tried) - decays @ (parameters + move) ** 2 / 2)
                 if gain > 0:
                     break
             damping *= 3 * 2**attempt
         else:
             return parameters, len(gains) + 1
         # Nielsen's rule: the better the gain was foreseen, the less damping.
-        foreseen = move @ (damping * move - gradient) / 2
+        foreseen = float(move @ (damping * move - gradient)) / 2
         damping *= max(1 / 3, 1 - (2 * min(gain / foreseen, 1) - 1) ** 3)
         parameters, errors, damping = parameters + move, tried, max(damping, LEAST_DAMPING)
         gains.append(gain)

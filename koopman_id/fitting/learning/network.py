@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from koopman_core.arrays import Array
 from koopman_id.fitting import regression
@@ -43,7 +44,7 @@ class Network:
 
     start: Model
     mixing: Array
-    used: Array
+    used: NDArray[np.bool_]
     integrals: Sequence[Integral]
     units: int = 0
 
@@ -65,7 +66,7 @@ class Network:
         growth = np.abs(np.linalg.eigvals(hidden[:, own])).max(initial=0)
         hidden[:, own] /= max(growth / FASTEST_GROWTH, 1)
         start = replace(model, A=np.vstack([model.A[:n], hidden]))
-        return cls(start, mixing, functions.any(axis=1), integrals)
+        return cls(start, mixing, np.abs(functions).max(axis=1) > 0, integrals)
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -97,7 +98,7 @@ class Network:
     def is_nonlinear(self) -> Array:
         """For each parameter, 0 if it is a linear coefficient of a row, else 1."""
         nodes, functions, mixing = self.wiring
-        return 1.0 * ((nodes >= len(mixing)) | (functions > self.start.tape.variables))
+        return ((nodes >= len(mixing)) | (functions > self.start.tape.variables)).astype(float)
 
     def grown(self, parameters: Array, units: int, seed: int) -> "tuple[Network, Array]":
         """A network of so many units, the new ones random, and its parameters for this model."""

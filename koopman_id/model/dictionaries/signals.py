@@ -74,10 +74,11 @@ class Signals:
         self.linear: list[int] = present + past + hidden + acting
         # An angle that wraps can only matter through its sine and cosine, and an invariant
         # output not at all.
-        self._stand_ins = {
+        self._stand_ins: dict[int, list[int]] = {
             i: [self.harmonic(embedding.output_names[i], wave, 1) for wave in ("sin", "cos")]
             for i in embedding.angle_indices.tolist()
-        } | {i: [] for i in embedding.invariant_indices.tolist()}
+        }
+        self._stand_ins |= {i: [] for i in embedding.invariant_indices.tolist()}
         self._default = present + acting
         self._groups = {
             "outputs": present,

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 from koopman_id import Dataset
 from koopman_id.fitting.edmd import embed
-from koopman_id.fitting.structure import find_integrals, find_quaternions
+from koopman_id.fitting.structure import find_integrals, find_quaternions, without_sign_flips
 from koopman_id.model.embedding import Rows
 
 RANDOM = np.random.default_rng(0)
@@ -35,3 +35,12 @@ def test_a_quaternion_is_found_among_other_outputs():
     assert find_quaternions(rows_of(WAVES[:, 3], attitude, WAVES[:, 0])) == (
         ("y2", "y3", "y4", "y5"),
     )
+
+
+def test_a_quaternions_changes_of_sign_are_undone():
+    half_turn = np.linspace(0, 5, 600)[:, None]
+    smooth = np.c_[np.sin(half_turn) * [0.6, 0.64, 0.48], np.cos(half_turn)]
+    logged = Dataset.from_arrays(smooth * np.sign(smooth[:, 3:]), WAVES[:, 0], 0.01)
+    mended, (note,) = without_sign_flips(logged)
+    np.testing.assert_array_equal(mended.episodes[0].outputs, smooth)
+    assert "2 changes of sign" in note

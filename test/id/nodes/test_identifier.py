@@ -26,7 +26,9 @@ def feed(graph, identifier):
     graph.wait_for_log(identifier, "left out a snapshot")
 
 
-@pytest.mark.parametrize("settings", [{"degree": 1, "ridge": 0, "refine": 5}, {"auto": True, "budget": 1.0}])
+@pytest.mark.parametrize(
+    "settings", [{"degree": 1, "ridge": 0, "refine": 5}, {"auto": True, "budget": 1.0}]
+)
 def test_it_fits_on_request(graph, tmp_path, settings):
     file = tmp_path / "model.yaml"
     identifier = graph.start("koopman_id identifier", {"model_file": file})
