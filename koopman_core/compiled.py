@@ -33,7 +33,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # and versions fit before the one that has been unused for longest has to go.
 CACHE_LIMIT = 256 * 2**20
 # Numba implements these itself, so their versions stand for their code.
-_LIBRARIES = {"numba", "numpy", "scipy", *sys.stdlib_module_names}
+_LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
@@ -146,6 +146,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator
         yield from _ingredients(sorted(value.targetoptions.items()), names, seen)
         yield sorted(value.locals.items())
         value = value.py_func
+    value = getattr(value, "_defn", value)  # of an intrinsic, the function that generates its code
     if isinstance(value, ModuleType):
         yield value.__name__
         if _is_ours(value.__name__):

@@ -25,6 +25,7 @@ class Tuning(NamedTuple):
         preview: Steps of the reference beyond the horizon that a plan looks at.
         terminal_steps: How far the terminal cost looks; zero if there is none.
         terminal_share: Multiplies the terminal cost.
+        sensitivity: The cost of the errors that one step's input, off by its spread, would leave.
     """
 
     horizon: int = 10
@@ -33,6 +34,7 @@ class Tuning(NamedTuple):
     preview: int = 0
     terminal_steps: int = 0
     terminal_share: float = 1.0
+    sensitivity: float = 1.0
 
 
 PAPER = Tuning()
@@ -47,7 +49,7 @@ class Objective(NamedTuple):
         violation_weight: On the square of each violation divided by `output_scale`.
         idle: The input nearest to zero within the bounds, from which an input's size counts.
         max_step: The most that each input may change in one step.
-        preview, terminal_steps, terminal_share: See `Tuning`.
+        preview, terminal_steps, terminal_share, sensitivity: See `Tuning`.
     """
 
     horizon: int
@@ -68,6 +70,7 @@ class Objective(NamedTuple):
     preview: int
     terminal_steps: int
     terminal_share: float
+    sensitivity: float
 
     @classmethod
     def of(cls, model: Model, problem: Problem, tuning: Tuning = PAPER) -> "Objective":
@@ -108,6 +111,7 @@ class Objective(NamedTuple):
             preview=tuning.preview,
             terminal_steps=tuning.terminal_steps,
             terminal_share=tuning.terminal_share,
+            sensitivity=tuning.sensitivity,
         )
 
     def limit(self, command: Array, last: Array) -> Array:

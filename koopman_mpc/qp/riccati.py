@@ -12,18 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from koopman_core.arrays import Array, Indices
-from koopman_core.compiled import compiled
-from koopman_id.model.kernels.dynamics import REORDER
-
-# For what only compiled code calls. It allocates nothing, so it needs no reference counts, which
-# would take as long as the arithmetic.
-inner = compiled(
-    error_model="numpy",
-    fastmath=REORDER,
-    _nrt=False,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
+from koopman_id.model.kernels.simd import inner, multiply
 
 
 class Layout(NamedTuple):
@@ -87,13 +76,13 @@ def factor(s: Stages, k: int, weights: Array, curvature: Array) -> None:
 
     # The hessian is F' P F for z+ = F (z, u). Only the computed rows of F need products.
     _pick_rows(curvature, computed, picked)
-    _multiply(picked.T, slopes, product)
+    multiply(picked.T, slopes, product)
     for c in range(len(copies)):
         source, column = curvature[copies[c, 0]], np.uint64(copies[c, 1])
         for a in range(size):
             product[a, column] += source[a]
     _pick_rows(product, computed, chosen)
-    _multiply(slopes.T, chosen, hessian)
+    multiply(slopes.T, chosen, hessian)
     for c in range(len(copies)):
         source, target = product[copies[c, 0]], hessian[copies[c, 1]]
         for a in range(size + m):
@@ -110,8 +99,8 @@ def factor(s: Stages, k: int, weights: Array, curvature: Array) -> None:
         for a in range(size):
             cross[j, a] = -hessian[size + j, a]
     _invert(inverse)
-    _multiply(inverse, cross, gain)
-    _multiply(cross.T, gain, curvature)
+    multiply(inverse, cross, gain)
+    multiply(cross.T, gain, curvature)
     for a in range(size):
         for b in range(a + 1):  # from one triangle, or rounding errors would grow with the plant
             curvature[a, b] = curvature[b, a] = hessian[a, b] - curvature[a, b]
@@ -202,8 +191,3 @@ def _invert(matrix: Array) -> None:
                 share, matrix[i, j] = matrix[i, j], 0.0
                 for a in range(len(matrix)):
                     matrix[i, a] -= share * matrix[j, a]
-
-
-@compiled()
-def _multiply(left: Array, right: Array, product: Array) -> None:
-    np.dot(left, right, product)  # apart, since Numba's wrapper of BLAS counts references

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from koopman_core.arrays import Array, Indices
-from koopman_core.bundle import Bundle, bundle
+from koopman_core.bundle import Bundle, bound, bundle
 from koopman_core.compiled import compiled
 from koopman_mpc.qp.riccati import Stages, back_substitute, copy, factor, simulate
 
@@ -46,18 +46,17 @@ class StagedQp:
         self.cost, self._terms = np.zeros((2, *table)), np.zeros((2, *table))
         self.end_curvature, self.end_slope = np.zeros((size, size)), np.zeros(size)
         ends = self.end_curvature, self.end_slope, np.zeros((size, size)), np.zeros(size)
-        self._recursion = bundle(stages, self._terms, self.change, *ends)
-        self._guess = bundle(
-            self.signals, self.change, self.cost, self._terms, bounds, softness, unit
-        )
+        self._recurse = bound(_recurse, bundle(stages, self._terms, self.change, *ends), True)
+        guess = bundle(self.signals, self.change, self.cost, self._terms, bounds, softness, unit)
+        self._penalize_excess = bound(_penalize_excess, guess, True)
         self._sides, self._columns = np.nonzero(np.isfinite(bounds[:, 0]))
 
     def solve(self) -> bool:
         """Fill in `change` and the laws; false if a number is not finite."""
-        _penalize_excess(self._guess, True)
+        self._penalize_excess(True)
         for _ in range(CORRECTIONS):
-            finite = _recurse(self._recursion, True)
-            if not _penalize_excess(self._guess, False):
+            finite = self._recurse(True)
+            if not self._penalize_excess(False):
                 return finite
         return self.solve_from_inside()
 
@@ -74,7 +73,7 @@ class StagedQp:
             aim = 0.0
             for predictor in (True, False):
                 _barrier_terms(*bounded, aim, self.cost, self._terms)
-                finite = _recurse(self._recursion, predictor)
+                finite = self._recurse(predictor)
                 reached = _newton_step(*bounded, self.change, not predictor)
                 aim = max(gap * min(reached / gap, 1) ** 3, GAP * first / 10)
             if not (gap := reached) > GAP * first:

@@ -18,10 +18,11 @@ from koopman_mpc.tuning.effort import affordable_steps
 from koopman_mpc.tuning.linear import Estimator, Linearization, Loop, Regulator
 
 POINTS = 5  # odd, for a median; each takes milliseconds
-# One rung of either ladder slows its part of the loop by about half.
-CHANGE_WEIGHTS = PAPER.change_weight * 10.0 ** np.arange(6)
+# A weight ten times as large slows the loop about as much as one rung of the observer's ladder.
+# Precision is decided among the small weights, so their rungs lie closer.
+CHANGE_WEIGHTS = np.array([PAPER.change_weight, 3e-5, 1e-4, 3e-4, 1e-3, 1e-2, 0.1, 1.0])
 OBSERVER_SPEEDS = 0.4 ** np.arange(5)
-STRENGTHS = (0.7, 1.4)  # of the actuators, which the loop must survive; 0.8 and 1.25 with a margin
+STRENGTHS = (0.75, 1.3)  # of the actuators, which the loop must survive; 0.8 and 1.25 with a margin
 JITTER = 0.02  # of an input's range, that noise may move the command by: it keeps off the bounds
 SWING = 2.0  # in spreads of an output: the move that the horizon is to contain
 SETTLED = 0.8  # of its final value, at which a response that is smaller than that has arrived
@@ -40,16 +41,18 @@ def derive(model: Model, problem: Problem) -> Tuning:
             plants = linearizations(model)
             tuning, regulators = _robust_loop(model, problem, plants)
             preview = round(_typical([_preview(each) for each in regulators]))
-            horizons = [problem.horizon] if problem.horizon else _horizons(model, problem, plants, preview)
+            horizons = (
+                [problem.horizon] if problem.horizon else _horizons(model, problem, plants, preview)
+            )
             horizon, share = _ending(regulators, horizons)
+            tuning = tuning._replace(horizon=horizon, sensitivity=_sensitivity(regulators, horizon))
         except np.linalg.LinAlgError:  # a model that explodes; its steps will fail and say so
             return PAPER
     if problem.terminal_weight:
-        return tuning._replace(horizon=horizon)
+        return tuning
     return tuning._replace(
-        horizon=horizon,
         preview=0 if problem.horizon else preview,
-        terminal_steps=2 * preview,  # as long again, with the reference held, to come to rest
+        terminal_steps=2 * max(preview, PAPER.horizon),  # as long again, to come to rest
         terminal_share=share,
     )
 
@@ -109,8 +112,9 @@ def _robust_loop(
     return chosen, regulators(weight)
 
 
-def _gentleness(rungs: tuple[int, int]) -> tuple[int, int]:
-    return sum(rungs), rungs[1]
+def _gentleness(rungs: tuple[int, int]) -> tuple[float, int]:
+    weight, speed = rungs
+    return round(np.log10(CHANGE_WEIGHTS[weight]), 3) + speed, speed
 
 
 def _preview(regulator: Regulator) -> int:
@@ -118,7 +122,9 @@ def _preview(regulator: Regulator) -> int:
     return int(np.searchsorted(pull, PREVIEWED * pull[-1])) + 1
 
 
-def _horizons(model: Model, problem: Problem, plants: list[Linearization], preview: int) -> list[int]:
+def _horizons(
+    model: Model, problem: Problem, plants: list[Linearization], preview: int
+) -> list[int]:
     """The horizon that outlasts any move which the bounds slow down, and a longer one."""
     o = Objective.of(model, problem)
     half_range = (o.input_max - o.input_min) / 2
@@ -143,6 +149,12 @@ def _ending(regulators: list[Regulator], horizons: list[int]) -> tuple[int, floa
         if _typical([each.loss(horizon, share) for each in regulators]) <= LOSS:
             return horizon, share
     return horizons[-1], shares[-1]
+
+
+def _sensitivity(regulators: list[Regulator], horizon: int) -> float:
+    """At most 1, since an unstable plant's response grows without telling of any curvature."""
+    responses = [each.tracked_response(horizon) for each in regulators]
+    return min(_typical([(each**2).sum(axis=(0, 1)).mean() for each in responses]), 1.0)
 
 
 def _typical(values: list[float] | list[int] | Array) -> float:

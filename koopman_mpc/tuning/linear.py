@@ -80,7 +80,9 @@ class Regulator:
 
     def tracked_response(self, steps: int) -> Array:
         """The plant's impulse response, as far as the cost weighs it."""
-        return np.sqrt(self.weights.diagonal()[: self.plant.outputs, None]) * self.plant.impulse_response(steps)
+        return np.sqrt(
+            self.weights.diagonal()[: self.plant.outputs, None]
+        ) * self.plant.impulse_response(steps)
 
     def preview_gains(self, steps: int) -> Array:
         """How much the reference of each coming step moves the present input."""

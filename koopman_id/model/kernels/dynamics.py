@@ -12,8 +12,9 @@ import numpy as np
 from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
 from koopman_id.model.kernels.operations import MUL, partials
+from koopman_id.model.kernels.simd import REORDER, WIDTH, add_scaled, inner, load, store
 from koopman_id.model.kernels.tape import run_one
-from koopman_id.model.kernels.units import REORDER, pull_back_units, run_units
+from koopman_id.model.kernels.units import pull_back_units, run_units
 
 __all__ = ["REORDER", "Dynamics", "follow", "linearize", "roll_out", "roll_out_many"]
 
@@ -38,10 +39,10 @@ class Dynamics(NamedTuple):
     hidden: int
 
     def weights_by_slot(self) -> Array:
-        """The weights as `linearize` takes them."""
-        rows = self.weights.reshape(-1, len(self.results))
-        by_slot = np.zeros((len(self.blank), len(rows)))
-        np.add.at(by_slot, self.results, rows.T)
+        """The weights as `linearize` takes them; shape (blocks, slots, rows padded with zeros)."""
+        blocks, rows, _ = self.weights.shape
+        by_slot = np.zeros((blocks, len(self.blank), -(-rows // WIDTH) * WIDTH))
+        np.add.at(by_slot, np.s_[:, self.results, :rows], self.weights.swapaxes(1, 2))
         return by_slot
 
 
@@ -124,27 +125,27 @@ def linearize(
 ) -> None:
     """Write d y+ / d (x, u) at each step of a roll-out into `jacobians` (steps, outputs, x + u).
 
-    Hidden states count as further outputs. One reverse sweep over the tape serves all steps and
-    outputs, each pair in a lane of its own. `by_slot` is the weights laid out as
-    (slots, blocks * outputs).
+    Hidden states count as further outputs. One reverse sweep over the tape serves all outputs of a
+    step, each in a lane of its own. `by_slot` is `Dynamics.weights_by_slot`.
     """
     blocks, outputs, functions = dynamics.weights.shape
-    steps, variables = len(inputs), jacobians.shape[2]
-    mixes = np.zeros((blocks * outputs, steps * outputs))
-    for k in range(steps):
-        for block in range(blocks):
-            for i in range(outputs):
-                mixes[block * outputs + i, k * outputs + i] = inputs[k, block - 1] if block else 1.0
-    adjoints = np.dot(by_slot, mixes)
-    if dynamics.units.size and steps:
-        pull_back_units(dynamics.units, dynamics.results, slots[:steps], adjoints)
-    _sweep_back(dynamics.operations, slots, outputs, adjoints)
-
-    lifted = np.empty(functions)
-    for k in range(steps):
+    variables, units = jacobians.shape[2], dynamics.units
+    adjoints, lifted = np.empty(by_slot.shape[1:]), np.empty(functions)
+    flat, weights = adjoints.reshape(-1), by_slot.reshape(blocks, -1)
+    unit_slopes = np.empty(units.shape[1:])
+    for k in range(len(inputs)):
+        for a in range(len(flat)):
+            flat[a] = weights[0, a]
+        for block in range(1, blocks):
+            factor = inputs[k, block - 1]
+            for a in range(len(flat)):
+                flat[a] += factor * weights[block, a]
+        if units.size:
+            pull_back_units(units, dynamics.results, slots[k], adjoints, unit_slopes)
+        _sweep_back(dynamics.operations, slots[k], adjoints)
         for i in range(outputs):
             for v in range(variables):
-                jacobians[k, i, v] = adjoints[v, k * outputs + i]
+                jacobians[k, i, v] = adjoints[v, i]
         if blocks > 1:  # the inputs also act as factors of the blocks
             for f in range(functions):
                 lifted[f] = slots[k, np.uint64(dynamics.results[f])]
@@ -154,29 +155,22 @@ def linearize(
                     jacobians[k, i, variables - blocks + block] += by_factor
 
 
-@compiled(error_model="numpy", fastmath=REORDER)
-def _sweep_back(operations: Indices, slots: Array, outputs: int, adjoints: Array) -> None:
-    first, lanes = slots.shape[1] - len(operations), adjoints.shape[1]
-    # Products are nearly all of the work. With their operands copied to every lane they vectorize,
-    # and in a polynomial only the few of lower degree are operands.
-    operands, copied = np.empty_like(adjoints), np.zeros(len(adjoints), dtype=np.bool_)
-    for n in range(len(operations) - 1, -1, -1):
-        code, a, b, own = operations[n, 0], operations[n, 1], operations[n, 2], first + n
-        if code == MUL:
-            for slot, other in ((a, b), (b, a)):
-                if not copied[other]:
-                    copied[other] = True
-                    for k in range(lanes // outputs):
-                        for i in range(outputs):
-                            operands[other, k * outputs + i] = slots[k, other]
-                for lane in range(lanes):
-                    adjoints[slot, lane] += adjoints[own, lane] * operands[other, lane]
+@inner
+def _sweep_back(operations: Indices, slots: Array, adjoints: Array) -> None:
+    first = len(slots) - len(operations)
+    for back in range(len(operations)):
+        n = np.uint64(len(operations) - 1 - back)
+        a, b, own = np.uint64(operations[n, 1]), np.uint64(operations[n, 2]), np.uint64(first) + n
+        if operations[n, 0] == MUL:  # nearly all of most dictionaries
+            by_a, by_b = slots[b], slots[a]
         else:
-            for k in range(lanes // outputs):
-                by_a, by_b = partials(code, slots[k, a], slots[k, b], slots[k, own])
-                for lane in range(k * outputs, (k + 1) * outputs):
-                    adjoints[a, lane] += by_a * adjoints[own, lane]
-                    adjoints[b, lane] += by_b * adjoints[own, lane]
+            by_a, by_b = partials(operations[n, 0], slots[a], slots[b], slots[own])
+        lane = 0
+        while lane < adjoints.shape[1]:
+            outer = load(adjoints, own, lane)
+            store(adjoints, a, lane, add_scaled(load(adjoints, a, lane), by_a, outer))
+            store(adjoints, b, lane, add_scaled(load(adjoints, b, lane), by_b, outer))
+            lane += WIDTH
 
 
 @compiled(fastmath=REORDER, inline="always")

@@ -10,9 +10,8 @@ import numpy as np
 
 from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
+from koopman_id.model.kernels.simd import REORDER, WIDTH, add_scaled, inner, load, store
 
-# Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning.
-REORDER = {"reassoc", "contract", "nsz"}
 SLOTS_PER_UNIT = 3  # its value, its gate tanh(a . s) and its gain b . s
 
 
@@ -32,26 +31,30 @@ def run_units(units: Array, results: Indices, slots: Array, signals: Array) -> N
         slots[own], slots[own + np.uint64(1)], slots[own + np.uint64(2)] = gate * gain, gate, gain
 
 
-@compiled(error_model="numpy", fastmath=REORDER)
-def pull_back_units(units: Array, results: Indices, slots: Array, adjoints: Array) -> None:
-    """Carry derivatives by the units back to their signals, in place.
+@inner
+def pull_back_units(
+    units: Array, results: Indices, slots: Array, adjoints: Array, slopes: Array
+) -> None:
+    """Carry derivatives by the units at one point back to their signals, in place.
 
     Args:
-        slots: Shape (steps, slots).
-        adjoints: Shape (slots, lanes), with equally many lanes for each step.
+        adjoints: Shape (slots, a multiple of `WIDTH`).
+        slopes: Room for those of the units by their signals; shape (units, signals).
     """
     _, count, width = units.shape
-    steps, lanes = len(slots), adjoints.shape[1]
-    by_sum, each = np.empty((2 * count, lanes)), lanes // steps
+    first = np.uint64(results[len(results) - count])
     for j in range(count):
-        own = results[len(results) - count + j]
-        for k in range(steps):
-            gate = slots[k, own + 1]
-            slope = (1 - gate * gate) * slots[k, own + 2]
-            for lane in range(np.uint64(k * each), np.uint64((k + 1) * each)):
-                by_sum[j, lane] = adjoints[own, lane] * slope
-                by_sum[count + j, lane] = adjoints[own, lane] * gate
-    by_signal = np.dot(units.reshape(2 * count, width).T, by_sum)
+        gate, gain = (
+            slots[first + np.uint64(SLOTS_PER_UNIT * j + 1)],
+            slots[first + np.uint64(SLOTS_PER_UNIT * j + 2)],
+        )
+        by_opening = (1 - gate * gate) * gain
+        for s in range(width):
+            slopes[j, s] = by_opening * units[0, j, s] + gate * units[1, j, s]
     for s in range(width):
-        for lane in range(lanes):
-            adjoints[results[s], lane] += by_signal[s, lane]
+        for lane in range(0, adjoints.shape[1], WIDTH):
+            total = load(adjoints, results[s], lane)
+            for j in range(count):
+                by_unit = load(adjoints, first + np.uint64(SLOTS_PER_UNIT * j), lane)
+                total = add_scaled(total, slopes[j, s], by_unit)
+            store(adjoints, results[s], lane, total)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import bundle
+from koopman_core.bundle import bound, bundle
 from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.rti import terminal
@@ -35,7 +35,7 @@ class Optimizer:
     Attributes:
         inputs, outputs: Of the plan, a row for each step.
         cost: Of the plan, within the horizon; infinite if there is no plan.
-        distance, nearest: The plan's largest and least scaled errors.
+        distance: The scaled error after the plan's first step.
         shortfall: The least scaled error in the plan's second half.
     """
 
@@ -66,17 +66,21 @@ class Optimizer:
             o.terminal_steps, np.zeros((size, size)), np.zeros(size), np.zeros(len(unit))
         )
         predictor = Predictor.of(model, steps)
-        self._moving = bundle(laws, rolled, drift, reference, previous)
-        self._following = bundle(predictor, drift, previous, laws, rolled, goal, tail)
-        self._approximating = bundle(predictor, laws, rolled, weights, stages.slopes, qp.cost, unit)
-        self._ending = bundle(stages, laws, rolled, goal, tail, qp.end_curvature, qp.end_slope)
+        moving = bundle(laws, rolled, drift, reference, previous)
+        following = bundle(predictor, drift, previous, laws, rolled, goal, tail)
+        approximating = bundle(predictor, laws, rolled, weights, stages.slopes, qp.cost, unit)
+        ending = bundle(stages, laws, rolled, goal, tail, qp.end_curvature, qp.end_slope)
+        self._move_on = bound(move_on, moving, drift, drift, reference, drift)
+        self._roll_out = bound(follow, following, 0.0)
+        self._approximate = bound(approximate, approximating, 0.0)
+        self._update_terminal = bound(terminal.update, ending, 1)
         self.inputs, self.outputs = rolled.inputs, path[1:, :n]
         self.forget()
         qp.solve_from_inside()  # compiles it now, and not when a step first needs it
 
     def forget(self) -> None:
         """Drop the plan."""
-        self.cost, self.distance, self.nearest, self.shortfall = math.inf, 0.0, 0.0, 0.0
+        self.cost, self.distance, self.shortfall = math.inf, 0.0, 0.0
         self._damping, self._sweeps = 0.0, SWEEPS
 
     @property
@@ -84,10 +88,15 @@ class Optimizer:
         """The cost if the shortfall were to last for another horizon, to compare plans by."""
         return self.cost + len(self.inputs) * self.shortfall**2
 
-    def take_task(self, task: Task, like: "Optimizer") -> None:
-        """Move on by one step, with the caution that a plan calls for. A roll-out must follow."""
-        self.caution.adapt(like.distance, like.shortfall)
-        move_on(self._moving, *task)
+    @property
+    def typical_error(self) -> float:
+        """The root of the outlook per step, in spreads of the outputs."""
+        return math.sqrt(self.outlook / len(self.inputs))
+
+    def take_task(self, task: Task, caution: tuple[float, float]) -> None:
+        """Move on by one step, at this `Caution.level`. A roll-out must follow."""
+        self.caution.adapt(*caution)
+        self._move_on(*task)
 
     def resume(self) -> bool:
         """Roll out what is left of the last plan; false if the model diverges."""
@@ -105,9 +114,9 @@ class Optimizer:
         """Roll out the better of two guesses: the same input, or feedback that holds the state."""
         self.start(last)
         held, laws, slopes = self.cost, self._laws, self._qp.stages.slopes
-        approximate(self._approximating, 0.0)
+        self._approximate(0.0)
         slopes[1:] = slopes[0]
-        terminal.update(self._ending, self._tail.steps)
+        self._update_terminal(self._tail.steps)
         laws.points[:], laws.gains[:], laws.inputs[:] = laws.points[0], laws.gains[-1], last
         self._tail.slope[:] = 0.0
         return (self.resume() and self.cost < held) or self.start(last)
@@ -115,8 +124,8 @@ class Optimizer:
     def improve(self, iterations: int) -> bool:
         """Take Gauss-Newton steps from the last roll-out; false if a number is not finite."""
         for _ in range(iterations):
-            approximate(self._approximating, self._damping + self.caution.damping)
-            before = self.cost + terminal.update(self._ending, self._sweeps)
+            self._approximate(self._damping + self.caution.damping)
+            before = self.cost + self._update_terminal(self._sweeps)
             if not self._qp.solve():
                 return False
             noise, self._sweeps = CONVERGED * (self.cost + abs(before)), SWEEPS
@@ -143,9 +152,7 @@ class Optimizer:
 
     def _follow(self, share: float) -> float:
         """Roll out; returns the terminal cost."""
-        self.cost, ending, self.distance, self.nearest, self.shortfall = follow(
-            self._following, share
-        )
+        self.cost, ending, self.distance, self.shortfall = self._roll_out(share)
         return ending
 
     def _memory(self) -> tuple[Array, ...]:

@@ -34,19 +34,19 @@ def move_on(work: Bundle, state: Array, drift: Array, reference: Array, last: Ar
 
 
 @compiled(error_model="numpy", fastmath=REORDER, nogil=True)
-def follow(work: Bundle, share: float) -> tuple[float, float, float, float, float]:
+def follow(work: Bundle, share: float) -> tuple[float, float, float, float]:
     """Roll the model out under the laws, with a share of their feedforward.
 
     Returns:
-        The cost within the horizon, the terminal cost, and of the scaled errors the largest, the
-        least, and the least in the second half of the horizon.
+        The cost within the horizon, the terminal cost, the scaled error after the first step, and
+        the least in the second half of the horizon.
     """
     predictor, drift, previous, laws, rolled, goal, tail = work.parts
     (points, inputs, gains, feedforward), (path, applied, signals, errors) = laws, rolled
     reference, tracked, wraps, idle, weights, bounds, softness = goal
     model, states, slots = predictor.dynamics, predictor.states, predictor.slots
     (steps, m), n = applied.shape, len(drift)
-    total, most, least, late = 0.0, 0.0, math.inf, math.inf
+    total, first, late = 0.0, 0.0, math.inf
     copy(path[0, : states.shape[1]], states[0])
     for k in range(steps):
         for j in range(m):
@@ -74,13 +74,13 @@ def follow(work: Bundle, share: float) -> tuple[float, float, float, float, floa
             error = signals[k, i] - reference[k, t]
             errors[k, i] = error - TURN * np.rint(error / TURN) if wraps[t] else error
             miss += weights[k, i] * errors[k, i] ** 2
-        total, most, least = total + miss, max(most, miss), min(least, miss)
+        total, first = total + miss, first if k else miss
         if k >= steps // 2:
             late = min(late, miss)
     if not total < DIVERGED:
-        return math.inf, 0.0, 0.0, 0.0, 0.0
+        return math.inf, 0.0, 0.0, 0.0
     ending = cost(tail, points[steps], path[steps])
-    return total, ending, math.sqrt(most), math.sqrt(least), math.sqrt(late)
+    return total, ending, math.sqrt(first), math.sqrt(late)
 
 
 @compiled(nogil=True)

@@ -1,8 +1,6 @@
 """The planner that joins the optimizer, the exploration and the calming."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -35,14 +33,17 @@ class Rti(Planner):
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
         plan, iterations = self._plan, self.problem.iterations
         task = state, self._no_drift if drift is None else drift, reference, last
-        plan.take_task(task, like=plan)
-        if not (plan.cost < math.inf and self._improve(plan.resume, iterations)):
-            iterations = max(iterations, self._first_iterations)
-            if not self._improve(partial(plan.start_still, last), iterations):
-                plan.forget()
-                return None
-        self._plan = plan = self._explorer.challenge(plan, task)
-        return Plan(plan.inputs.copy(), plan.outputs.copy())
+        plan.take_task(task, (plan.distance, plan.shortfall))
+        expected = plan.shortfall
+        if plan.cost < math.inf and plan.resume():
+            jumped = min(plan.distance, plan.shortfall) > expected + FAR
+            if plan.improve(max(iterations, self._first_iterations) if jumped else iterations):
+                explore = self._explorer.choose_first if jumped else self._explorer.challenge
+                return self._adopt(explore(plan, task))
+        if plan.start_still(last) and plan.improve(max(iterations, self._first_iterations)):
+            return self._adopt(self._explorer.choose_first(plan, task))
+        plan.forget()
+        return None
 
     def reset(self, hurried: bool = False) -> None:
         self._plan.forget()
@@ -56,11 +57,6 @@ class Rti(Planner):
             if same and other.objective.horizon == self.objective.horizon:
                 self._plan.copy_from(other._plan)
 
-    def _improve(self, roll_out: Callable[[], bool], iterations: int) -> bool:
-        plan, expected = self._plan, self._plan.shortfall
-        if not roll_out():
-            return False
-        if plan.nearest > expected + FAR:  # the target has jumped: set out gently
-            plan.caution.adapt(plan.distance, plan.nearest)
-            plan.resume()
-        return plan.improve(iterations)
+    def _adopt(self, plan: Optimizer) -> Plan:
+        self._plan = plan
+        return Plan(plan.inputs.copy(), plan.outputs.copy())

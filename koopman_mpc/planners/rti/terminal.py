@@ -11,8 +11,9 @@ wheeled robot at rest has.
 from koopman_core.arrays import Array
 from koopman_core.bundle import Bundle
 from koopman_core.compiled import compiled
+from koopman_id.model.kernels.simd import inner
 from koopman_mpc.planners.rti.workspace import Tail
-from koopman_mpc.qp.riccati import back_substitute, copy, factor, inner
+from koopman_mpc.qp.riccati import back_substitute, copy, factor
 
 
 @compiled(error_model="numpy", nogil=True)
