@@ -90,7 +90,7 @@ class Controller:
         problem: What to track, with which weights and within which bounds. The default tracks all
             outputs with inputs from the range seen in training.
         method: "kmpc", "kbmpc", "knmpc" or "rti"; by default rti, or kmpc for a linear model
-            from `fit` that needs no terminal cost.
+            from `fit` that the paper's settings suit.
 
     Attributes:
         tracked: The outputs that the reference's columns stand for.

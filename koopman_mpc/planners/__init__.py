@@ -8,7 +8,7 @@ from koopman_mpc.planners.knmpc import Knmpc
 from koopman_mpc.planners.lifted import Kbmpc, Kmpc
 from koopman_mpc.planners.rti.planner import Rti
 from koopman_mpc.problem import Problem
-from koopman_mpc.tuning.derive import needs_terminal_cost
+from koopman_mpc.tuning.derive import suits_paper
 
 PLANNERS: dict[str, type[Planner]] = {"kmpc": Kmpc, "kbmpc": Kbmpc, "knmpc": Knmpc, "rti": Rti}
 
@@ -30,8 +30,8 @@ def choose_method(model: Model, method: str | None, problem: Problem | None = No
 
 
 def _suits_kmpc(model: Model, problem: Problem) -> bool:
-    """Whether the model predicts as kmpc does and, if rti would predict alike, gains nothing."""
+    """Whether the model predicts as kmpc does and, if rti would predict alike, needs no more."""
     if model.kind != "linear" or model.relift:
         return False
     lifted = len(model.function_names) > model.embedding.size + 1
-    return lifted or not needs_terminal_cost(model, problem)
+    return lifted or suits_paper(model, problem)

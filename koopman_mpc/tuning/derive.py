@@ -28,53 +28,70 @@ SWING = 2.0  # in spreads of an output: the move that the horizon is to contain
 SETTLED = 0.8  # of its final value, at which a response that is smaller than that has arrived
 PREVIEWED = 0.95  # of the coming reference's pull on the present input
 LONGEST_HORIZON, LONGEST_PREVIEW = 100, 300  # steps; beyond that, sample more slowly
-# The terminal cost is a linear guess, which misleads a nonlinear robot. So it gets the least of
-# these shares with which the loop costs at most LOSS times what the endless horizon's does.
-TERMINAL_SHARES, LOSS = (0.01, 0.1, 1.0), 1.05
-ALIKE = 0.5  # how far responses may differ from their mean, for one to stand for the others
+LOSS = 1.05  # what a horizon may cost over an endless one, to count as long enough
+# The terminal cost is a linear guess, which misleads a nonlinear robot. It counts in full only if
+# the loop needs it, and if the responses at different states differ by less than ALIKE.
+SMALL_SHARE, ALIKE = 0.01, 0.5
+# The sensitivity of a quick arm. An unstable plant's is larger, but tells of no more curvature.
+MOST_SENSITIVITY = 0.05
+LEAST_DIFFERENCE = 0.3  # between responses: a robot is never quite as linear as its model
 
 
 def derive(model: Model, problem: Problem) -> Tuning:
     """What suits the model, given the settings that the problem has."""
-    with np.errstate(all="ignore"):
-        try:
-            plants = linearizations(model)
-            tuning, regulators = _robust_loop(model, problem, plants)
-            preview = round(_typical([_preview(each) for each in regulators]))
-            horizons = (
-                [problem.horizon] if problem.horizon else _horizons(model, problem, plants, preview)
-            )
-            horizon, share = _ending(regulators, horizons)
-            tuning = tuning._replace(horizon=horizon, sensitivity=_sensitivity(regulators, horizon))
-        except np.linalg.LinAlgError:  # a model that explodes; its steps will fail and say so
-            return PAPER
-    if problem.terminal_weight:
-        return tuning
-    return tuning._replace(
-        preview=0 if problem.horizon else preview,
-        terminal_steps=2 * max(preview, PAPER.horizon),  # as long again, to come to rest
-        terminal_share=share,
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        return _derive(model, problem)
+    return PAPER  # The model explodes. Its steps will fail, and say so.
+
+
+def suits_paper(model: Model, problem: Problem) -> bool:
+    """Whether the paper's horizon and weights, with no terminal cost, are what the model needs."""
+    tuning = derive(model, problem)
+    as_paper = tuning.horizon <= (problem.horizon or PAPER.horizon)
+    return as_paper and tuning.change_weight == PAPER.change_weight and tuning.terminal_share < 1
+
+
+def _derive(model: Model, problem: Problem) -> Tuning:
+    plants = [Linearization.at(model, point) for point in _points(model)]
+    tuning, regulators = _robust_loop(model, problem, plants)
+    preview = round(_typical([_preview(each) for each in regulators]))
+    horizon, longer = _horizons(model, problem, plants, preview)
+
+    responses = np.array([each.tracked_response(horizon) for each in regulators])
+    mean = responses.mean(axis=0)
+    difference = _typical([np.linalg.norm(each - mean) for each in responses]) / np.linalg.norm(
+        mean
+    )
+    size = _typical([(each**2).sum(axis=(0, 1)).mean() for each in responses])
+    sensitivity = (
+        min(size, MOST_SENSITIVITY)
+        * np.clip(np.nan_to_num(difference) / ALIKE, LEAST_DIFFERENCE, 1) ** 2
     )
 
+    def is_enough(share: float) -> bool:
+        return _typical([each.loss(horizon, share) for each in regulators]) <= LOSS
 
-def needs_terminal_cost(model: Model, problem: Problem) -> bool:
-    """Whether the paper's short horizon, with nothing after it, would control the model badly."""
-    o = Objective.of(model, problem)
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        losses = [Regulator(plant, o).loss(o.horizon, 0.0) for plant in linearizations(model)]
-        return _typical(losses) > LOSS
-    return False
+    share = SMALL_SHARE
+    if difference <= ALIKE and not is_enough(0.0):
+        share = 1.0
+    elif not is_enough(share):
+        horizon = longer
+    tuning = tuning._replace(horizon=horizon, terminal_share=share, sensitivity=float(sensitivity))
+    if problem.terminal_weight:
+        return tuning
+    steps = 2 * max(preview, PAPER.horizon)  # as long again as the preview, to come to rest
+    return tuning._replace(preview=0 if problem.horizon else preview, terminal_steps=steps)
 
 
-def linearizations(model: Model) -> list[Linearization]:
-    """At states from the training data or, for a model file that has none, at rest at its mean."""
-    points = model.examples[:POINTS]
-    if not len(points):
-        outputs, inputs = model.scaling.outputs.offset, model.scaling.inputs.offset
-        points = np.r_[model.at_rest(outputs, inputs), inputs][None]
-    plants = [Linearization.at(model, point) for point in points]
-    linear = all(np.array_equal(plant.A, plants[0].A) for plant in plants)
-    return plants[:1] if linear and model.kind == "linear" else plants
+def _points(model: Model) -> Array:
+    """Rows of (x, u) from the training data or, for a model file that has none, at rest in its range."""
+    is_linear = model.kind == "linear" and len(model.function_names) == model.embedding.size + 1
+    count, spread = 1 if is_linear else POINTS, model.scaling
+    if len(model.examples):
+        return model.examples[:count]
+    draws = np.random.default_rng(0).uniform(-1, 1, (count, len(model.output_names)))
+    outputs, inputs = spread.outputs.offset + draws * spread.outputs.scale, spread.inputs.offset
+    return np.array([np.r_[model.at_rest(each, inputs), inputs] for each in outputs])
 
 
 def _robust_loop(
@@ -126,6 +143,8 @@ def _horizons(
     model: Model, problem: Problem, plants: list[Linearization], preview: int
 ) -> list[int]:
     """The horizon that outlasts any move which the bounds slow down, and a longer one."""
+    if problem.horizon:
+        return [problem.horizon] * 2
     o = Objective.of(model, problem)
     half_range = (o.input_max - o.input_min) / 2
     swings = []
@@ -137,24 +156,6 @@ def _horizons(
     needed = max(_typical(swings), preview / 2, PAPER.horizon - reversal) + reversal
     longest = max(min(affordable_steps(model), LONGEST_HORIZON), PAPER.horizon)
     return [round(min(steps, longest)) for steps in (needed, 2 * needed)]
-
-
-def _ending(regulators: list[Regulator], horizons: list[int]) -> tuple[int, float]:
-    """A horizon and a share of the terminal cost that together do as well as an endless horizon."""
-    responses = np.array([each.tracked_response(horizons[-1]) for each in regulators])
-    mean = responses.mean(axis=0)
-    differences = [np.linalg.norm(each - mean) / np.linalg.norm(mean) for each in responses]
-    shares = TERMINAL_SHARES[: None if _typical(differences) <= ALIKE else 1]
-    for share, horizon in product(shares, horizons):
-        if _typical([each.loss(horizon, share) for each in regulators]) <= LOSS:
-            return horizon, share
-    return horizons[-1], shares[-1]
-
-
-def _sensitivity(regulators: list[Regulator], horizon: int) -> float:
-    """At most 1, since an unstable plant's response grows without telling of any curvature."""
-    responses = [each.tracked_response(horizon) for each in regulators]
-    return min(_typical([(each**2).sum(axis=(0, 1)).mean() for each in responses]), 1.0)
 
 
 def _typical(values: list[float] | list[int] | Array) -> float:

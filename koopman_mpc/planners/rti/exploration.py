@@ -14,6 +14,7 @@ from koopman_mpc.planners.rti.optimizer import Optimizer, Task
 
 ROUGH = 0.005  # the scaled error from which a new plan gets rivals: about a good model's own
 BETTER = 0.5  # of the cost or the shortfall, that a rival must save: less may be the model's flaw
+DISTINCT = 0.8  # the same for a new plan, where it need only be another optimum
 ITERATIONS = 8  # in which a rival must win; a good start converges in fewer
 DIRECT_ITERATIONS = 3  # for one that heads straight for the target, which is nearly linear
 FIRST_RIVALS = 4  # of a new plan; later there is one at a time
@@ -46,7 +47,8 @@ class Explorer:
                 break
             rival = self._rival
             rival.take_task(task, plan.caution.level)
-            if self._guess(task) and rival.improve(ITERATIONS) and rival.outlook < plan.outlook:
+            alive = self._guess(task) and rival.improve(ITERATIONS)
+            if alive and rival.outlook < DISTINCT * plan.outlook:
                 self._rival, plan = plan, rival
         return plan
 
