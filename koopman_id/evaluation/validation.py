@@ -16,6 +16,7 @@ from koopman_id.model.realization import Model
 
 SAMPLE_TIME_TOLERANCE = 0.01  # relative; two logs of one loop differ by less
 RESIDUAL_SAMPLES = 2000  # enough to know a one-step error to a few percent
+USUAL = 0.99  # the share of steps that count for it; of normal errors, that loses 4%
 HARDER = 1.25  # times the logged inputs; the next log, or a controller, will easily go so far
 DIVERGENCE = 10.0  # an error of this many times an output's range is no prediction at all
 
@@ -104,11 +105,15 @@ def strays(model: Model, data: Dataset) -> bool:
 
 
 def one_step_error(model: Model, rows: Rows) -> Array:
-    """The root-mean-square one-step error of each output, on a sample of the rows."""
+    """The root-mean-square one-step error of each output, on a sample of the rows.
+
+    The worst are left out. A network ignores rare impacts, and so should its observer.
+    """
     starts = rows.starts()
     starts = starts[:: 1 + len(starts) // RESIDUAL_SAMPLES]
     errors = model.free_runs(rows, Runs(starts, np.ones_like(starts))) - rows.outputs[starts + 1]
-    return np.sqrt(np.mean(np.nan_to_num(errors) ** 2, axis=0))
+    squares = np.sort(np.nan_to_num(errors) ** 2, axis=0)
+    return np.sqrt(squares[: math.ceil(USUAL * len(squares))].mean(axis=0))
 
 
 def can_follow(model: Model, rows: Rows, spans: Sequence[Span]) -> bool:

@@ -17,7 +17,7 @@ import scipy.linalg
 from koopman_core.arrays import Array, Indices
 from koopman_id.data.episodes import Dataset
 from koopman_id.model.embedding import Rows
-from koopman_id.model.kernels.dynamics import roll_out_many
+from koopman_id.model.kernels.dynamics import follow, roll_out_many
 from koopman_id.model.realization import Model
 
 REACH = 4  # samples to each side; the formula above makes up for those beyond
@@ -44,16 +44,12 @@ def with_noise(model: Model, data: Dataset) -> Model:
 
 
 def _examples(model: Model, rows: Rows) -> Array:
-    starts, spread, embedding = rows.starts(), model.scaling, model.embedding
+    starts, spread = rows.starts(), model.scaling
     speed = (rows.outputs[starts + 1] - rows.outputs[starts]) / spread.increments.scale
     distance = (rows.outputs[starts] - spread.outputs.offset) / spread.outputs.scale
     stillest = np.argmin((speed**2 + OFF_CENTRE * distance**2).sum(axis=1))
     picked = starts[np.r_[stillest, np.random.default_rng(0).integers(len(starts), size=EXAMPLES)]]
-    states, inputs = rows.states(picked).T, rows.acting(picked).T
-    for state, u, y in zip(states, inputs, rows.outputs[picked], strict=True):
-        first_hidden = embedding.size - embedding.hidden
-        state[first_hidden:] = model.at_rest(y, u)[first_hidden:]
-    return np.c_[states, inputs]
+    return np.c_[_states(model, rows, picked), rows.acting(picked).T]
 
 
 def _estimate(model: Model, rows: Rows, windows: Indices) -> Array:
@@ -79,7 +75,7 @@ def _estimate(model: Model, rows: Rows, windows: Indices) -> Array:
 
 def _nonlinear_part(model: Model, rows: Rows, steps: Indices) -> Array:
     """The model's next outputs, less their mean slope, which would give each sample away."""
-    points, size = np.c_[rows.states(steps).T, rows.acting(steps).T], model.embedding.size
+    points, size = np.c_[_states(model, rows, steps), rows.acting(steps).T], model.embedding.size
 
     def predict(at: Array) -> Array:
         ones, free = np.ones(len(at), dtype=np.int64), np.zeros((len(at), 0, rows.outputs.shape[1]))
@@ -90,3 +86,16 @@ def _nonlinear_part(model: Model, rows: Rows, steps: Indices) -> Array:
     predicted = predict(points)
     part = np.nan_to_num(predicted - points @ (np.array(changes) / (2 * nudges[:, None])))
     return part * (part.std(axis=0) > 1e-7 * predicted.std(axis=0))  # less is rounding error
+
+
+def _states(model: Model, rows: Rows, steps: Indices) -> Array:
+    """The state at each of these rows, with hidden states that have followed the measurements."""
+    warm_up = model.embedding.warm_up
+    states = rows.states(steps - warm_up).T.copy()
+    path, slots = np.empty((warm_up + 1, states.shape[1])), model.dynamics.blank[None].copy()
+    for state, step in zip(states, steps if warm_up else (), strict=False):
+        path[0], past = state, np.arange(step - warm_up, step)
+        measured = rows.outputs[past + 1]
+        follow(model.dynamics, rows.acting(past).T.copy(), measured, path, slots, measured.copy())
+        state[:] = path[-1]
+    return states
