@@ -73,7 +73,8 @@ def test_rviz_gets_the_whole_scene_and_a_click_becomes_the_target(graph, tmp_pat
     assert {marker.header.frame_id for marker in scene.values()} == {"arm_plane"}
     assert {fixed_frame, "arm_plane"} <= links
     np.testing.assert_allclose(points(scene["reference"])[:, :2], block_m().values)
-    assert len(scene["horizon"].points) == 11
+    status = graph.wait_until(lambda: [each for each in statuses if each.prediction])[0]
+    assert len(scene["horizon"].points) == 1 + len(status.prediction) / len(status.tracked)
     assert scene["horizon"].points[0] == scene["path"].points[-1] == scene["error"].points[0]
     assert (
         scene["caption"].text
