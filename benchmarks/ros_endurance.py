@@ -1,4 +1,4 @@
-"""A long real-time run, the block M over and over: each node's memory, and missed deadlines."""
+"""A long real-time run, the block M over and over: memory, missed deadlines and alarms."""
 
 import argparse
 import os
@@ -38,9 +38,9 @@ def main(seconds: float = 600.0) -> None:
             counts["commands"] += 1
             counts["safe commands"] += status.state == ControllerStatus.SAFE
             counts["missed deadlines"] = status.missed_deadlines
-            is_alarm = bool(status.reason) and "stale" not in status.reason
-            counts["alarms other than stale measurements"] += is_alarm
-            if is_alarm:
+            is_doubted = bool(status.reason) and status.state != ControllerStatus.SAFE
+            counts["alarms of the monitor"] += is_doubted or status.solver in ("stalled", "fault")
+            if status.reason:
                 counts[f"times: {status.reason}"] += 1
 
         graph.node.create_subscription(ControllerStatus, "controller/status", count, 100)
