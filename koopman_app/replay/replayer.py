@@ -12,8 +12,9 @@ from koopman_core.errors import DataError
 from koopman_core.signals.fields import stamp
 from koopman_core.signals.names import as_outputs, short_name
 from koopman_id.data.episodes import indices_of
-from koopman_mpc.controller import Controller, Status, Step
+from koopman_mpc.controller import Controller
 from koopman_mpc.reference import Reference
+from koopman_mpc.step import Status, Step
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.trajectory import Trajectory
 

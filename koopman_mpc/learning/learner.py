@@ -15,7 +15,6 @@ from koopman_id.data.episodes import Dataset, indices_of
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.embedding import Embedding
 from koopman_id.model.realization import Model
-from koopman_mpc.controller import Status, Step
 from koopman_mpc.learning.bounds import Bounds
 from koopman_mpc.learning.dynamics import Dynamics
 from koopman_mpc.learning.first_model import teach
@@ -25,6 +24,7 @@ from koopman_mpc.learning.record import Record
 from koopman_mpc.learning.regression import Regression
 from koopman_mpc.prediction import holding_input
 from koopman_mpc.problem import Problem
+from koopman_mpc.step import Status, Step
 
 MISSING_STEPS = 2  # measurements in a row for which the model stands in
 STILL, STILL_STEPS = 0.004, 25  # a robot that moves less than so many spans in so long is at rest

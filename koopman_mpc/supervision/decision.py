@@ -8,7 +8,8 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_id.data.angles import wrap
-from koopman_mpc.controller import Controller, Status, Step
+from koopman_mpc.controller import Controller
+from koopman_mpc.step import Status, Step
 
 
 class State(IntEnum):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koopman_mpc.controller import Status
+from koopman_mpc.step import Status
 from koopman_mpc.supervision.decision import Decision, State
 
 _LASTING = 10  # steps at a bound: fewer are part of any quick move

@@ -10,7 +10,8 @@ from koopman_core.errors import DataError, SettingError
 from koopman_core.measurements import Measurement
 from koopman_core.signals.names import as_outputs, is_velocity
 from koopman_id.data.episodes import indices_of
-from koopman_mpc.controller import COASTING_STEPS, Controller, Status
+from koopman_mpc.controller import COASTING_STEPS, Controller
+from koopman_mpc.step import Status
 from koopman_mpc.supervision.decision import Decision, Goal, State
 from koopman_mpc.supervision.pacing import Pacer
 from koopman_mpc.supervision.trajectory import Trajectory
