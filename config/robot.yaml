@@ -41,5 +41,4 @@
 /**/controller:
   ros__parameters:
     tracked: [shoulder.position, elbow.position]
-    horizon: 10
     input_change_weight: 0.1  # forgives an unknown delay; lower it for precision

@@ -116,6 +116,7 @@ def track(
     controller: Controller,
     reference: Reference,
     progress: Callable[[int], object] | None = None,
+    last_command: Array | None = None,
 ) -> Run:
     """Follow the reference from the system's present state to its end. Signals match by name."""
     model = controller.model
@@ -132,7 +133,7 @@ def track(
     outputs: list[Array] = []
     steps: list[Step] = []
     skeletons: list[Array] = []
-    controller.reset()
+    controller.reset(last_command)
     with realtime():
         for time in times:
             if steps:

@@ -16,6 +16,7 @@ COMMANDS = {
     "collect": "excite a simulated arm and log the data",
     "fit": "fit a model to logged data",
     "validate": "compare a model's free run with data",
+    "check": "rehearse the closed loop on the model, before a robot moves",
     "track": "follow a reference with a simulated arm in closed loop",
     "export": "write a model for CasADi, C or MATLAB",
     "replay": "compare a controller's commands with those in a bag",

@@ -42,13 +42,7 @@ def write_tracking_report(
     page.heading("Path")
     caption = "The path over its grey reference, and the arm's last pose. Gravity points down."
     page.figure("path", paths_figure(scenes), caption)
-    page.heading("Error")
-    caption = "The distance between the tracked outputs and their reference at the same instant."
-    page.figure("error", _error_figure(run), caption)
-    caption = "Each tracked output with its reference, and each bounded one with dashed bounds."
-    page.figure("outputs", _outputs_figure(run, problem or Problem()), caption)
-    page.heading("Inputs")
-    page.figure("inputs", _inputs_figure(run), "Each command, held for one sample period.")
+    add_signals(page, run, problem or Problem(), "arm")
 
     measures = ("mean_error", "max_error", "step_us_median", "step_us_p99", "failed_steps")
     return page.write({name: getattr(run, name) for name in measures})
@@ -75,6 +69,17 @@ def _reference(run: "Run", point: tuple[str, ...]) -> Array:
     return run.references[:, [run.tracked.index(name) for name in point]]
 
 
+def add_signals(page: Page, run: "Run", problem: Problem, system: str) -> None:
+    """The error, the outputs and the inputs over time. `system` names the outputs' source."""
+    page.heading("Error")
+    caption = "The distance between the tracked outputs and their reference at the same instant."
+    page.figure("error", _error_figure(run), caption)
+    caption = "Each tracked output with its reference, and each bounded one with dashed bounds."
+    page.figure("outputs", _outputs_figure(run, problem, system), caption)
+    page.heading("Inputs")
+    page.figure("inputs", _inputs_figure(run), "Each command, held for one sample period.")
+
+
 def _error_figure(run: "Run") -> Figure:
     figure, (axes,) = time_panels(1)
     scale, title = (1e3, f"error (m{run.unit()})") if run.unit() else (1, "error")
@@ -85,7 +90,7 @@ def _error_figure(run: "Run") -> Figure:
     return figure
 
 
-def _outputs_figure(run: "Run", problem: Problem) -> Figure:
+def _outputs_figure(run: "Run", problem: Problem, system: str) -> Figure:
     bounded = problem.bounded_outputs
     names = list(dict.fromkeys([*run.tracked, *bounded]))
     bounds = np.array(
@@ -96,10 +101,10 @@ def _outputs_figure(run: "Run", problem: Problem) -> Figure:
         if name in run.tracked:
             reference = run.references[:, run.tracked.index(name)]
             line(axes, run.times, reference, PALE, 5, label="reference")
-        line(axes, run.times, run.outputs[:, run.output_names.index(name)], BLUE, label="arm")
+        line(axes, run.times, run.outputs[:, run.output_names.index(name)], BLUE, label=system)
         for bound in filter(np.isfinite, bounds[:, np.isin(bounded, name)].flat):
             axes.axhline(bound, color=GREY, linestyle="--", linewidth=1)
-        axes.set_title(f"{label(name)} ({run.unit(name)})")
+        axes.set_title(f"{label(name)} ({run.unit(name)})" if run.unit(name) else label(name))
     legend_above(figure)
     return figure
 

@@ -84,7 +84,7 @@ def _derive(model: Model, problem: Problem) -> Tuning:
 
 
 def _points(model: Model) -> Array:
-    """Rows of (x, u) from the training data or, for a model file that has none, at rest in its range."""
+    """Rows of (x, u) from the training data or, if the model keeps none, rests in its range."""
     is_linear = model.kind == "linear" and len(model.function_names) == model.embedding.size + 1
     count, spread = 1 if is_linear else POINTS, model.scaling
     if len(model.examples):

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from arm_sim import collect, get_plant
+from koopman_app.node_settings import NODES
 from koopman_app.plans.arguments import parse_arguments
 from koopman_app.plans.arm_tracking import ArmTracking
 from koopman_app.plans.domain import private_domain
@@ -14,7 +15,6 @@ from koopman_app.plans.identification import Identification
 from koopman_app.plans.playback import Replay
 from koopman_app.plans.program import Program
 from koopman_app.plans.robot import Robot
-from koopman_app.plans.robot.config import NODES
 from koopman_app.plans.stage import run_stage
 from koopman_core.settings import declared
 from koopman_id import Dataset, KoopmanError, fit, load_model

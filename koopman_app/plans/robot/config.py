@@ -1,6 +1,5 @@
 """The one configuration file of robot.launch.py, checked before anything moves."""
 
-import difflib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,23 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from koopman_app.node_settings import NODES, OfEveryNode, check_names
 from koopman_app.plans.arguments import MODES
 from koopman_app.plans.program import Program
 from koopman_core.errors import SettingError, UnknownNameError
 from koopman_core.limits import Limits, SetPoints
 from koopman_core.measurements import MeasurementSettings
 from koopman_core.settings import Group, Settings, declared, parameter, pick, read_yaml
-from koopman_core.signals.commands import CommandSettings
 from koopman_core.signals.names import names_of, split_name
-from koopman_id.fitting.settings import IdentifierSettings, JobSettings
-from koopman_id.recording.probing import ProbingSettings
-from koopman_id.recording.settings import ExciterSettings, RecorderSettings
+from koopman_id.recording.settings import RecorderSettings
 from koopman_mpc import Problem
-from koopman_mpc.learning.session import LearnerSettings
 from koopman_mpc.objective import expand
-from koopman_mpc.poses import GoalSettings
-from koopman_mpc.reference import ReferenceSettings
-from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
 
 
 @dataclass(frozen=True)
@@ -45,23 +38,8 @@ class Wiring(Settings):
     confirmed: bool = parameter(True, "If false, as configure writes it, nothing may move.")
 
 
-_EXCITATION = (MeasurementSettings, CommandSettings, ExciterSettings, ProbingSettings)
-# The groups of settings that each node declares, by the name of its section.
-NODES: dict[str, tuple[type, ...]] = {
-    "exciter": _EXCITATION,
-    "learner": (*_EXCITATION, LearnerSettings),
-    "recorder": (MeasurementSettings, CommandSettings, RecorderSettings),
-    "identifier": (IdentifierSettings, JobSettings),
-    "controller": (NodeSettings, ModelSettings, Problem, GoalSettings),
-    "reference": (ReferenceSettings,),
-}
 _OWN_SECTION = "/**/robot"
 _SECTIONS = ("/**", _OWN_SECTION, *(f"/**/{node}" for node in NODES))
-
-
-@dataclass(frozen=True)
-class _OfEveryNode(Settings):
-    use_sim_time: bool = parameter(False, "Take the time from /clock.")
 
 
 class RobotConfig:
@@ -161,14 +139,10 @@ def _sections(document: Any) -> dict[str, dict[str, Any]]:
 
 def _parameters(sections: Mapping[str, Mapping[str, Any]], node: str) -> dict[str, Any]:
     """A node's checked values. As in ROS, the later section wins."""
-    known = declared(*chain(*NODES.values()), _OfEveryNode, *NODES[node])
+    known = declared(*chain(*NODES.values()), OfEveryNode, *NODES[node])
     ours = [body for key, body in sections.items() if key in ("/**", f"/**/{node}")]
     if node == "learner":  # It stands in for the exciter, so the exciter's limits hold for it too.
         ours = [_parameters(sections, "exciter"), sections.get("/**/learner", {})]
     given = {name: value for body in ours for name, value in body.items()}
-    for name in given:
-        if name not in known:  # ROS would ignore it, and a misspelt limit is no limit.
-            meant = difflib.get_close_matches(str(name), known, n=1, cutoff=0.8)
-            cure = f"did you mean {meant[0]}?" if meant else "docs/nodes.md lists the parameters"
-            raise SettingError(f"there is no {name}; {cure}")
+    check_names(given, known)
     return {name: known[name].check(value) for name, value in given.items()}

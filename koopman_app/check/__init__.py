@@ -1,0 +1,1 @@
+"""Rehearsing a closed loop on its model, before any hardware moves."""
