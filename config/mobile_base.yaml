@@ -1,5 +1,5 @@
 # A configuration of robot.launch.py for a mobile base, filled in for examples/diff_drive.py.
-# docs/mobile-base.md explains it.
+# docs/gallery/mobile-base.md explains it.
 
 /**:
   ros__parameters:

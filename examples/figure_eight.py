@@ -58,7 +58,7 @@ floor.plot(*eight.T, color="0.8", linewidth=6, label="path")
 floor.plot(*driven.T, color="C0", linewidth=1.5, label="odometry")
 floor.plot(*driven[0], "o", color="C0", label="start")
 floor.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-figure.legend(loc="outside upper center", ncols=3, frameon=False)
+floor.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3, frameon=False)
 travelled = np.r_[0, np.cumsum(np.linalg.norm(np.diff(on_path, axis=0), axis=1))]
 chart.plot(travelled, errors, color="C0", linewidth=1)
 chart.set(xlabel="distance driven (m)", ylabel="error (mm)", ylim=0)

@@ -265,7 +265,7 @@ class CommandSubscription:
         )
         return next(filter(None, reasons), "")
 
-    def drain(self, until: int) -> None:
+    def drain(self, until: float = math.inf) -> None:
         """Deal with the messages that wait, up to one that was sent after `until`."""
         for subscription in self._subscriptions:
             for message, info in queued(subscription):

@@ -184,8 +184,8 @@ class MeasurementSubscription:
         topic = self._node.resolve_topic_name(name)
 
         def receive(message: Any, info: Mapping[str, Any]) -> None:
-            others = self._waiting() if len(self.subscriptions) > 1 else []
-            self._hand_over([(topic, message, info), *others])
+            # A turn of the executor for each message would not clear a backlog.
+            self._hand_over([(topic, message, info), *self._waiting()])
 
         options = {} if self._attended else unattended()
         self._subscriptions[topic] = self._node.create_subscription(

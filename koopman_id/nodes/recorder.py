@@ -83,6 +83,7 @@ class Recorder(Node):
 
     def _tick(self) -> None:
         self._connect()
+        self._commands.drain()  # A topic that only waits its turn must not count as silent.
         self._keep(self._recording.tick())
         watch = self._recording.freezing
         if fault := self._measurements.doubled() or (watch and watch.verdict()):

@@ -8,9 +8,9 @@ for ever. How often the signal has sat out a sweep gives the chance that it sits
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from koopman_core.arrays import Array
 from koopman_core.measurements import Measurement
@@ -19,6 +19,7 @@ from koopman_core.phrases import listed
 # A sweep ends when the inputs have covered this much of their range, on average. Under random
 # excitation that takes about as long as one level is held, so sweeps are nearly independent.
 _SWEEP = 0.2
+_SHORTEST_SWEEP = 5.5  # Samples. A command that changes faster than that moves a robot less.
 _ALARM = math.log(1e7)  # Surprise. An hour's recording has some ten thousand chances to rest.
 _SUSPICION = math.log(10)  # Enough at the end of a recording, where only a few samples are lost.
 _DEAD_STOP = math.log(1e5)  # What it adds to stop at speed, as otherwise only a collision does.
@@ -30,71 +31,75 @@ _FLUENT = 20  # Messages in a row with a new value, which a coarse encoder lacks
 _REVERSALS = 3  # Before a signal counts as driven by the commands, unlike a gripper that closes.
 _PATIENCE = 100  # Samples without a sweep, after which no more evidence is to be expected.
 
-_Flags = NDArray[np.bool_]
-
 
 class FreezeWatch:
-    """Judges each signal and, in the last entry of its arrays, all of them together.
+    """Judges each signal, and all of them together.
 
     Args:
         names: The signals of each measurement.
         sample_time: Seconds from one command to the next.
+
+    Attributes:
+        is_frozen: Whether any signal is.
     """
 
     def __init__(self, names: Sequence[str], sample_time: float) -> None:
+        self.is_frozen = False
         self._names, self._patience = tuple(names), _PATIENCE * sample_time * 1e9
-        self._sweeps, self._motion = _Sweeps(), _Motion(len(names))
-        size = len(names) + 1
-        self._moved, self._stayed, self._rest, self._surprise = np.zeros((4, size))  # By sweep.
-        self._moved[-1] = _EXPECTED_MOVES
-        self._changed, self._dead, self._credible, self._frozen = np.zeros((4, size), bool)
-        self._credible[-1] = True
-        self._since = np.zeros(size, dtype=np.int64)
-        self._swept_at = self._now = 0
-
-    @property
-    def is_frozen(self) -> bool:
-        """Whether any signal is."""
-        return bool(self._frozen.any())
+        self._sweeps = _Sweeps(_SHORTEST_SWEEP * sample_time * 1e9)
+        self._signals = [_Signal() for _ in names]
+        self._robot = _Rest(moved=_EXPECTED_MOVES)
+        self._rests = (*self._signals, self._robot)
+        self._now: int | None = None
+        self._swept_at = 0
 
     def command(self, values: Array) -> None:
         """Take in a finite command."""
-        if not self._sweeps.completes(values):
-            return
-        still = ~self._changed
-        self._surprise += still * self._surprise_of_staying()
-        self._stayed += still & ~self._frozen
-        self._moved += self._changed
-        self._rest += still
-        self._changed[:], self._swept_at = False, self._now
-        self._motion.end_sweep()
-        evident = (self._evidence() > _ALARM) & (self._rest >= _LEAST_SWEEPS)
-        self._frozen |= evident & self._may_alarm()
+        if self._now is not None and self._sweeps.completes(values, self._now):
+            self._swept_at = self._now
+            for rest in self._rests:
+                rest.end_sweep()
+            self.is_frozen = any(rest.frozen for rest in self._rests)
 
     def measure(self, measurement: Measurement) -> None:
         """Take in a measurement. One that is not finite is passed over."""
-        if not np.isfinite(measurement.values).all():
+        now, values, robot = measurement.stamp, measurement.values.tolist(), self._robot
+        if not all(map(math.isfinite, values)):
             return
-        self._now = measurement.stamp
-        if (motion := self._motion).last is None:
-            self._since[:] = self._now
-        changed, dead = motion.add(measurement)
-        changed = np.append(changed, changed.any())
-        self._changed |= changed
-        self._since[changed] = self._now
-        self._rest[changed] = self._surprise[changed] = 0
-        self._dead = ~changed & (self._dead | np.append(dead, dead.any()))
-        self._frozen &= ~changed
-        self._frozen[-1] |= self._dead[-1] and self._now - self._since[-1] > self._patience
-        # One signal among others may have run out of motion that the commands did not cause.
-        self._credible[:-1] = np.where(changed[:-1], motion.is_lively(), self._credible[:-1])
+        if self._now is None:
+            for signal, value in zip(self._signals, values, strict=True):
+                signal.value = signal.low = signal.high = value
+                signal.since = robot.since = self._now = now
+            return
+        elapsed, self._now = max(abs(now - self._now), 1), now
+        gave_up = len(values) > 1 and not any(values)  # As a driver that has lost its hardware.
+        halted, has_moved = [], False
+        for signal, value in zip(self._signals, values, strict=True):
+            if value != signal.value:
+                signal.move(value, now, elapsed)
+                has_moved = True
+            elif signal.streak:
+                halted += [signal] * (
+                    signal.was_at_speed() and (gave_up or signal.is_in_the_open())
+                )
+                signal.streak = 0
+        for signal in halted:
+            signal.dead = len(halted) > 1 or signal.was_smooth()
+        if has_moved:
+            robot.end(now)
+        else:
+            robot.dead |= any(signal.dead for signal in halted)
+            robot.frozen |= robot.dead and now - robot.since > self._patience
+        if self.is_frozen or robot.frozen:
+            self.is_frozen = any(rest.frozen for rest in self._rests)
 
     def verdict(self) -> str:
         """A sentence on the signals that are frozen; empty if there are none."""
-        if not (frozen := self._frozen).any():
+        if not self.is_frozen or self._now is None:
             return ""
-        names = [name for name, it in zip(self._names, frozen, strict=False) if it or frozen[-1]]
-        seconds = (self._now - self._since[frozen].max()) / 1e9
+        signals = zip(self._names, self._signals, strict=True)
+        names = [name for name, signal in signals if signal.frozen or self._robot.frozen]
+        seconds = (self._now - max(rest.since for rest in self._rests if rest.frozen)) / 1e9
         return (
             f"{listed(names, 4)} stayed frozen for {seconds:.1f} s while the commands changed; "
             "check the driver, that the drives are on, and that the inputs overcome friction"
@@ -104,87 +109,126 @@ class FreezeWatch:
         """The stamp after which some signal may turn out to have been frozen, if there is one.
 
         Args:
-            at_end: No more will come, so count only the rests that have some evidence against them.
+            at_end: No more will come, so count only the rests that are suspicious already.
         """
-        waited = self._now - np.maximum(self._since, self._swept_at)
-        doubtful = self._may_alarm() & (self._since < self._now) & (waited <= self._patience)
-        if at_end:
-            doubtful &= self._evidence() + self._surprise_of_staying() > _SUSPICION
-        doubtful |= self._frozen
-        return int(self._since[doubtful].min()) if doubtful.any() else None
+        now = self._now or 0
 
-    def _may_alarm(self) -> _Flags:
-        """A signal that has hardly ever moved, such as an idle gripper, is free to stay put."""
-        seasoned = self._rest < self._moved
-        seasoned[-1] = True
-        return self._credible & seasoned
+        def is_doubtful(rest: _Rest) -> bool:
+            is_awaited = now - max(rest.since, self._swept_at) <= self._patience
+            return is_awaited and rest.may_alarm() and (not at_end or rest.is_suspicious())
 
-    def _surprise_of_staying(self) -> Array:
-        return -np.log((self._stayed + 1) / (self._stayed + self._moved + 2))
+        resting = (rest for rest in self._rests if rest.since != now)
+        return min((r.since for r in resting if r.frozen or is_doubtful(r)), default=None)
 
-    def _evidence(self) -> Array:
-        return self._surprise + _DEAD_STOP * self._dead
+
+@dataclass
+class _Rest:
+    """How often something has sat out a sweep, and how surprising its present rest is."""
+
+    moved: int = 0  # Sweeps.
+    stayed: int = 0
+    since: int = 0  # The stamp of its last change.
+    length: int = 0  # Sweeps since then.
+    surprise: float = 0.0
+    has_changed: bool = False  # In this sweep.
+    dead: bool = False  # It stopped in a way that mechanics does not explain.
+    frozen: bool = False
+
+    def end(self, stamp: int) -> None:
+        self.since, self.length, self.surprise = stamp, 0, 0.0
+        self.has_changed, self.dead, self.frozen = True, False, False
+
+    def end_sweep(self) -> None:
+        if self.has_changed:
+            self.moved, self.has_changed = self.moved + 1, False
+        elif not self.frozen:
+            self.surprise += self._surprise_of_staying()
+            self.stayed, self.length = self.stayed + 1, self.length + 1
+            is_evident = self.surprise + _DEAD_STOP * self.dead > _ALARM
+            self.frozen = is_evident and self.length >= _LEAST_SWEEPS and self.may_alarm()
+
+    def may_alarm(self) -> bool:
+        return True
+
+    def is_suspicious(self) -> bool:
+        return self.dead or self.surprise + self._surprise_of_staying() > _SUSPICION
+
+    def _surprise_of_staying(self) -> float:
+        return -math.log((self.stayed + 1) / (self.stayed + self.moved + 2))
+
+
+@dataclass
+class _Signal(_Rest):
+    """With how it has been moving, to tell how it came to rest."""
+
+    value: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+    speed: float = 0.0  # At its last change.
+    streak: int = 0  # Messages in a row that changed it.
+    reversals: int = 0
+    changes: int = 0
+    speeds: float = 0.0  # A sum over the changes, as is the next.
+    jolts: float = 0.0
+    travel: float = 0.0  # In this sweep.
+    last_travel: float = 0.0
+    travels: float = 0.0  # A sum over the sweeps, as is the next.
+    squared_travels: float = 0.0
+    is_lively: bool = False
+
+    def move(self, value: float, stamp: int, elapsed: int) -> None:
+        speed = (value - self.value) / elapsed
+        self.reversals += speed * self.speed < 0
+        self.jolts += abs(speed - self.speed * bool(self.streak))
+        self.speeds += abs(speed)
+        self.travel += abs(value - self.value)
+        self.changes, self.streak = self.changes + 1, self.streak + 1
+        self.low, self.high = min(self.low, value), max(self.high, value)
+        self.value, self.speed = value, speed
+        # Against a mean in which idle sweeps have no weight.
+        lately = (self.travel + self.last_travel) * self.travels
+        self.is_lively = lately > _AT_SPEED * self.squared_travels
+        self.end(stamp)
+
+    def end_sweep(self) -> None:
+        self.travels += self.travel
+        self.squared_travels += self.travel * self.travel
+        self.last_travel, self.travel = self.travel, 0.0
+        super().end_sweep()
+
+    def may_alarm(self) -> bool:
+        """One signal among others may have run out of motion that no command caused."""
+        return self.is_lively and self.reversals >= _REVERSALS and self.length < self.moved
+
+    def was_at_speed(self) -> bool:
+        return self.streak >= _FLUENT and abs(self.speed) * self.changes > _AT_SPEED * self.speeds
+
+    def was_smooth(self) -> bool:
+        return abs(self.speed) * self.changes > _SUDDEN * self.jolts
+
+    def is_in_the_open(self) -> bool:
+        """A velocity does end abruptly, but at zero, and so does a position at an end stop."""
+        return self.value != 0 and self.low < self.value < self.high
 
 
 class _Sweeps:
     """Cuts the commands into stretches over which they vary enough to move a robot."""
 
-    def __init__(self) -> None:
+    def __init__(self, shortest: float) -> None:
+        self._shortest, self._began = shortest, -math.inf
         self._ever: Array | None = None  # The least and the greatest of each input.
         self._lately = np.zeros(0)
 
-    def completes(self, values: Array) -> bool:
+    def completes(self, values: Array, stamp: int) -> bool:
         if self._ever is None:
             self._ever, self._lately = np.array([values, values]), np.array([values, values])
         for low, high in (self._ever, self._lately):
             np.minimum(low, values, out=low)
             np.maximum(high, values, out=high)
+        if abs(stamp - self._began) < self._shortest:
+            return False
         ever, lately = np.ptp(self._ever, axis=0), np.ptp(self._lately, axis=0)
         if not ever.any() or np.mean(lately[ever > 0] / ever[ever > 0]) < _SWEEP:
             return False
-        self._lately[:] = values
+        self._lately[:], self._began = values, stamp
         return True
-
-
-class _Motion:
-    """How each signal has been moving, to tell how it came to rest."""
-
-    def __init__(self, size: int) -> None:
-        self.last: Measurement | None = None
-        self._speed, self._streak, self._heading, self._reversals = np.zeros((4, size))
-        self._count, self._speeds, self._jolts = np.zeros((3, size))  # Sums over the changes.
-        self._travel, self._last_travel, self._travels, self._squares = np.zeros((4, size))
-        self._low, self._high = np.full(size, np.inf), np.full(size, -np.inf)
-
-    def add(self, measurement: Measurement) -> tuple[_Flags, _Flags]:
-        """Which signals have changed, and which have just stopped dead."""
-        last, self.last = self.last or measurement, measurement
-        step = measurement.values - last.values
-        speed, changed = step / max(abs(measurement.stamp - last.stamp), 1), step != 0
-        before = np.abs(self._speed) * self._count
-        # A velocity does end abruptly, but at zero, and a position at an end stop. All zeros are
-        # a driver that has given up.
-        values = measurement.values
-        self._low, self._high = np.minimum(self._low, values), np.maximum(self._high, values)
-        counts = (values != 0) & (self._low < values) & (values < self._high)
-        counts |= len(values) > 1 and not values.any()
-        halted = ~changed & counts & (self._streak >= _FLUENT) & (before > _AT_SPEED * self._speeds)
-        dead = halted & ((before > _SUDDEN * self._jolts) | (halted.sum() > 1))
-        self._count += changed
-        self._speeds += np.abs(speed)
-        self._jolts += changed * np.abs(speed - self._speed)
-        self._travel += np.abs(step)
-        self._reversals += step * self._heading < 0
-        self._heading = np.where(changed, step, self._heading)
-        self._speed, self._streak = speed, changed * (self._streak + 1)
-        return changed, dead
-
-    def end_sweep(self) -> None:
-        self._travels += self._travel
-        self._squares += self._travel**2  # For a mean in which idle sweeps have no weight.
-        self._last_travel, self._travel = self._travel, np.zeros_like(self._travel)
-
-    def is_lively(self) -> _Flags:
-        """Which signals go to and fro, and lately about as much as they usually do."""
-        lately = (self._travel + self._last_travel) * self._travels
-        return (lately > _AT_SPEED * self._squares) & (self._reversals >= _REVERSALS)

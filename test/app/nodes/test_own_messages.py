@@ -29,7 +29,7 @@ def record(graph, folder, name, snapshots):
     """Run the step with that shipped configuration, and return the data file's content."""
     config = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
     config["/**/exciter"]["ros__parameters"] = {"snapshots": snapshots, "measurement_timeout": 60.0}
-    (folder / "robot.yaml").write_text(yaml.safe_dump(config).replace("- y\n", '- "y"\n'))
+    (folder / "robot.yaml").write_text(yaml.safe_dump(config))
     launch = Robot(
         str(folder / "robot.yaml"), ("record",), namespace="lab", bag=str(folder / "bag")
     )

@@ -23,11 +23,13 @@ class Arm:
     resolution: float = 0.0
     end_stop: float = np.inf
     ticks: int = 5  # From one message to the next.
+    jitter: float = 0.0  # In the commands, as under feedback.
     columns: tuple = (0, 1, 2, 3, 4, 5)
 
     def run(self, samples, seed, frozen=(), at=0):
         """Measurements and commands, in the order sent. The `frozen` stop at that sample."""
         excitation = Excitation([-1, -1], [1, 1], seed, max_step=0.4)
+        random = np.random.default_rng(seed)
         q, v, u, values = [0.3, -0.2], [0.0, 0.0], [0.0, 0.0], np.zeros(6)
         for tick in range(samples * 10):
             for j, inertia in enumerate((0.1, 0.04)):
@@ -47,7 +49,8 @@ class Arm:
                 values = np.where(np.isin(range(6), frozen) & (tick > at * 10), values, fresh)
                 yield Measurement(round(t * 1e9) + 1, values[list(self.columns)])
             if tick % 10 == 0:
-                yield np.array(u := excitation.next().tolist())
+                u = (excitation.next() + random.normal(0, self.jitter, 2)).tolist()
+                yield np.array(u)
 
     def alarm(self, samples, seed, **fault):
         """When it comes in seconds, and what it says."""
@@ -69,6 +72,7 @@ class Arm:
         Arm(friction=0.4, columns=(0, 2)),
         Arm(friction=0.3, resolution=0.02, ticks=10),
         Arm(end_stop=0.3),
+        Arm(friction=0.2, jitter=0.5, ticks=10),
     ],
 )
 def test_no_alarm_on_friction_coarse_encoders_end_stops_or_joints_at_rest(arm):
@@ -81,7 +85,7 @@ def test_no_alarm_on_friction_coarse_encoders_end_stops_or_joints_at_rest(arm):
         (Arm(), range(6), 1.5),
         (Arm(ticks=10), range(6), 1.5),
         (Arm(friction=0.1, resolution=0.0015), range(6), 5),
-        (Arm(), (1, 3), 1.5),
+        (Arm(), (1, 3), 2.5),
         (Arm(ticks=10, columns=(0, 1)), (1,), 5),
     ],
 )
