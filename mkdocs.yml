@@ -68,6 +68,7 @@ plugins:
       handlers:
         python:
           options:
+            docstring_options: {returns_multiple_items: false}
             docstring_section_style: list
             preload_modules: [koopman_core]
             merge_init_into_class: true

@@ -34,6 +34,9 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     uri = page.file.src_uri
     if uri.startswith("source/"):
         return markdown
+    markdown = re.sub(r"(?m)^<!--.*-->$", "", markdown)  # It would join the table beside it.
+    # GitHub wants a bar escaped even in a table's code, where MkDocs would show the backslash.
+    markdown = re.sub(r"`[^`\n]+`", lambda code: code[0].replace("\\|", "|"), markdown)
     folder = posixpath.dirname(uri) or "."
     return _LINK.sub(lambda link: posixpath.relpath(_uri(_target(uri, link[0])), folder), markdown)
 
@@ -66,6 +69,9 @@ def _api_page(package: str) -> str:
     for name in sorted(module.__all__, key=lambda name: (name[0].isupper(), name)):
         parts.append(f"::: {package}.{name}")
         if isinstance(thing := getattr(module, name), type) and issubclass(thing, Settings):
+            parts[-1] += (
+                "\n    options: {merge_init_into_class: false}"  # The table says it better.
+            )
             rows = [
                 f"| `{setting.name}` | `{setting.default!r}` | {setting.description} |"
                 for setting in declared(thing).values()
