@@ -130,7 +130,9 @@ class _Stage:
             return "nothing has moved: by the model, no input within the bounds holds another point"
         if self.controller.reason:
             return f"the controller has stopped the robot: {self.controller.reason}"
-        if not self.scaled_errors(run)[end].mean() < (1 - PROGRESS) * self._length:
+        # With more tracked outputs than inputs, the target may be out of reach by the model's error.
+        allowed = 1.0 if len(run.tracked) > len(ranges) else (1 - PROGRESS) * self._length
+        if not self.scaled_errors(run)[end].mean() < allowed:
             return "the outputs run away or stay off target; leave horizon and the weights unset"
         if np.any(run.inputs[end].std(axis=0) > CHATTER * ranges):
             return "the commands keep swinging; raise input_change_weight, or leave it unset"

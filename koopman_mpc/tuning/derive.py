@@ -22,6 +22,8 @@ POINTS = 5  # odd, for a median; each takes milliseconds
 # Precision is decided among the small weights, so their rungs lie closer.
 CHANGE_WEIGHTS = np.array([PAPER.change_weight, 3e-5, 1e-4, 3e-4, 1e-3, 1e-2, 0.1, 1.0])
 OBSERVER_SPEEDS = 0.4 ** np.arange(5)
+# The errors of a precise model do not echo the controller's moves, so its observer may be quicker.
+PRECISE, QUICK_OBSERVER = 0.05, 1.6  # of each output's motion in one step; half a rung up
 STRENGTHS = (0.75, 1.3)  # of the actuators, which the loop must survive; 0.8 and 1.25 with a margin
 JITTER = 0.02  # of an input's range, that noise may move the command by: it keeps off the bounds
 SWING = 2.0  # in spreads of an output: the move that the horizon is to contain
@@ -108,12 +110,12 @@ def _robust_loop(
         return [Regulator(plant, o) for plant in plants]
 
     @cache
-    def estimators(rung: int) -> list[Estimator]:
-        variances = observer_variances(model, problem, OBSERVER_SPEEDS[rung])
+    def estimators(speed: float) -> list[Estimator]:
+        variances = observer_variances(model, problem, speed)
         return [Estimator(plant, variances / base.output_scale**2) for plant in plants]
 
-    def flaws(rungs: tuple[int, int]) -> tuple[float, float]:
-        loops = list(map(Loop, regulators(rungs[0]), estimators(rungs[1])))
+    def flaws(rung: int, speed: float) -> tuple[float, float]:
+        loops = list(map(Loop, regulators(rung), estimators(speed)))
         growth = [max(map(loop.growth, STRENGTHS)) - max(loop.growth(), 1) for loop in loops]
         jitter = [(loop.jitter() / ranges).max() - JITTER for loop in loops]
         return max(_typical(growth) - 1e-3, 0), max(_typical(jitter), 0) * (len(weights) > 1)
@@ -121,11 +123,14 @@ def _robust_loop(
     ladder = sorted(product(range(len(weights)), range(len(OBSERVER_SPEEDS))), key=_gentleness)
     found = {}
     for rungs in ladder:
-        found[rungs] = flaws(rungs)
+        found[rungs] = flaws(rungs[0], OBSERVER_SPEEDS[rungs[1]])
         if not any(found[rungs]):
             break
     weight, speed = min(found, key=found.__getitem__)
     chosen = Tuning(change_weight=weights[weight], observer_speed=float(OBSERVER_SPEEDS[speed]))
+    is_precise = np.all(model.residual < PRECISE * model.scaling.increments.scale)
+    if is_precise and not speed and not any(flaws(weight, QUICK_OBSERVER)):
+        chosen = chosen._replace(observer_speed=QUICK_OBSERVER)
     return chosen, regulators(weight)
 
 

@@ -26,6 +26,10 @@ CURVATURE = 12.0
 GROWTH = 3.0  # of that weight with the shortfall: the farther out, the less the model is worth
 RINGING = 3e-3  # the most weight for the present error; it halves a quick loop's gain twice over
 
+Level = tuple[float, float, float]
+"""The present error, the shortfall and the size of the move under way, all scaled."""
+CARELESS: Level = (0.0, 0.0, 0.0)
+
 
 class Caution:
     """Adjusts a plan's weights and bounds in place.
@@ -36,7 +40,7 @@ class Caution:
         calming: Multiplies the added weights; zero turns all caution off.
 
     Attributes:
-        level: The scaled error that the plan starts with, and the one that it is left with.
+        level: What it was last adapted to.
         damping: The least weight on a change of the plan from one iteration to the next.
     """
 
@@ -52,14 +56,21 @@ class Caution:
         work = bundle(*(tuple(array.ravel() for array in each) for each in adjusted))
         self._blend = bound(_blend, work, 0.0, 0.0)
         self._calming, self._curvature = calming, CURVATURE * o.sensitivity
-        self.level, self.damping = (0.0, 0.0), 0.0
+        self._fading = 1 - 1 / o.horizon
+        self.level, self.damping = CARELESS, 0.0
 
-    def adapt(self, distance: float, shortfall: float) -> None:
-        """Set the `level`."""
+    def after(self, distance: float, shortfall: float) -> Level:
+        """The next level, for a plan that starts with one error and is left with another."""
+        # A robot that swings through its target is still on the move.
+        return distance, shortfall, max(distance - shortfall, self._fading * self.level[2])
+
+    def adapt(self, level: Level) -> None:
+        """Set the weights, the bounds and the damping."""
+        distance, shortfall, move = self.level = level
         curvature = self._curvature * shortfall
-        self.level, self.damping = (distance, shortfall), self._calming * curvature
+        self.damping = self._calming * curvature
         weight = curvature * (1 + GROWTH * shortfall) + min(distance * distance, RINGING)
-        self._blend(weight, (distance - shortfall) / FAR)
+        self._blend(weight, move / FAR)
 
 
 @compiled()

@@ -9,7 +9,7 @@ from koopman_core.bundle import bound, bundle
 from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
 from koopman_mpc.planners.rti import terminal
-from koopman_mpc.planners.rti.caution import Caution
+from koopman_mpc.planners.rti.caution import CARELESS, Caution, Level
 from koopman_mpc.planners.rti.phases import approximate, follow, move_on
 from koopman_mpc.planners.rti.workspace import Goal, Laws, RollOut, Tail, signal_weights
 from koopman_mpc.prediction import Predictor, state_layout
@@ -81,7 +81,7 @@ class Optimizer:
     def forget(self) -> None:
         """Drop the plan."""
         self.cost, self.distance, self.shortfall = math.inf, 0.0, 0.0
-        self._damping, self._sweeps = 0.0, SWEEPS
+        self._damping, self._sweeps, self.caution.level = 0.0, SWEEPS, CARELESS
 
     @property
     def outlook(self) -> float:
@@ -93,9 +93,9 @@ class Optimizer:
         """The root of the outlook per step, in spreads of the outputs."""
         return math.sqrt(self.outlook / len(self.inputs))
 
-    def take_task(self, task: Task, caution: tuple[float, float]) -> None:
-        """Move on by one step, at this `Caution.level`. A roll-out must follow."""
-        self.caution.adapt(*caution)
+    def take_task(self, task: Task, level: Level) -> None:
+        """Move on by one step, at this level of caution. A roll-out must follow."""
+        self.caution.adapt(level)
         self._move_on(*task)
 
     def resume(self) -> bool:

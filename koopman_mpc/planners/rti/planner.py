@@ -33,7 +33,7 @@ class Rti(Planner):
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
         plan, iterations = self._plan, self.problem.iterations
         task = state, self._no_drift if drift is None else drift, reference, last
-        plan.take_task(task, (plan.distance, plan.shortfall))
+        plan.take_task(task, plan.caution.after(plan.distance, plan.shortfall))
         expected = plan.shortfall
         if plan.cost < math.inf and plan.resume():
             jumped = min(plan.distance, plan.shortfall) > expected + FAR
@@ -53,6 +53,7 @@ class Rti(Planner):
     def continue_from(self, other: Planner, order: Indices, last: Array) -> None:
         if isinstance(other, Rti):
             self._plan.distance, self._plan.shortfall = other._plan.distance, other._plan.shortfall
+            self._plan.caution.level = other._plan.caution.level
             same = other.model.embedding == self.model.embedding
             if same and other.objective.horizon == self.objective.horizon:
                 self._plan.copy_from(other._plan)

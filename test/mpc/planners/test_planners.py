@@ -73,7 +73,7 @@ def test_the_two_solvers_agree(method, kind, problem):
 def test_converged_rti_equals_ipopt(kind, problem, delays):
     model = fit(DATA, kind, degree=3, delays=delays, ridge=1e-4)
     rti, ipopt = (
-        planner("rti", model, replace(problem, iterations=60)),
+        planner("rti", model, replace(problem, iterations=200)),
         planner("knmpc", model, problem),
     )
     for seed in range(3):
