@@ -16,10 +16,10 @@ from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 
 from koopman_core.errors import KoopmanError, SettingError
-from koopman_core.nodes.commanding import find_routes, retried
 from koopman_core.nodes.graph import locate, message_class, published_type
 from koopman_core.nodes.listeners import declare_onlooker
 from koopman_core.nodes.parameters import declare
+from koopman_core.nodes.routing import find_routes, retried
 from koopman_core.nodes.runner import run
 from koopman_core.phrases import counted
 from koopman_core.settings import Settings, parameter, same_as

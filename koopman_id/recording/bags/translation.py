@@ -89,7 +89,11 @@ class Translation:
             if layout.in_order and self._bag.topics[topic].type == ARRAY and unrouted == selectors:
                 return {}
             places = {name: (topic, f) for name, f in zip(unrouted, layout.fields, strict=True)}
-        return {name: places.get(name) or self._place(s, "input") for name, s in selectors.items()}
+        for name in selectors.keys() - places.keys():
+            topic, _ = places[name] = self._place(selectors[name], "input")
+            if words(topic)[-1] not in words(selectors[name]):
+                return {}  # It names no topic, so a measured joint must not be taken for it.
+        return {name: places[name] for name in selectors}
 
     def _place(self, selector: str, side: str) -> tuple[str, str]:
         first = self._catalog.select(selector, side)[0]
