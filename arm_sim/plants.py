@@ -65,7 +65,7 @@ PLANTS = {
         sample_time=0.02,
         urdf=Path(pybullet_data.getDataPath(), "kuka_iiwa", "model.urdf"),
         gravity_compensated=True,
-        home=(0.0, 0.7, 0.0, -1.4, 0.0, 0.7, 0.0),
+        home=(0.0, 0.8, 0.0, -1.3, 0.0, 0.6, 0.0),
     ),
 }
 

@@ -11,9 +11,9 @@ from arm_sim.plants import Plant
 from koopman_core.arrays import Array
 
 PLANAR_POSES = 7 * math.pi / 8  # as in the paper
-WORKING_ANGLE = 0.6  # rad to either side of home; wide enough for a task, and simple enough to fit
+WORKING_ANGLE = 0.45  # rad to either side of home; wide enough for a task, and simple enough to fit
 WORKING_SHARE = 0.35  # of a joint's travel to either side of home, which keeps it off its stops
-KICK = 0.24  # rad/s that the largest excitation adds in a sample; an episode reaches about 1
+KICK = 0.16  # rad/s that the largest excitation adds in a sample; speeds reach about 1 rad/s
 METRES_PER_RADIAN = 0.5  # a sliding joint is treated like a turning one with this lever
 SERVO_RATE = 30.0  # rad/s; the natural frequency of a critically damped joint servo
 POSES = 64  # that are tried where a body's extremes are wanted
@@ -80,7 +80,7 @@ def spatial_rating(plant: Plant, body: Body) -> Rating:
 
     saturation = np.array([-effort, effort])
     dither = np.minimum(
-        (KICK / plant.sample_time * inertia + 2 * damping) * room / WORKING_ANGLE, effort
+        (KICK / plant.sample_time * inertia + 1.5 * damping) * room / WORKING_ANGLE, effort
     )
     tried = np.random.default_rng(0).uniform(home - room, home + room, (POSES, len(home)))
     loads = np.array([body.weight(pose) for pose in tried])

@@ -214,7 +214,7 @@ def arm_problem(
 ) -> Problem:
     """The default problem with the plant's limits, then what is `known`, then a file's settings."""
     with Arm(plant) as arm:
-        limits = dict(zip(("input_min", "input_max"), arm.rating.inputs, strict=True))
+        limits = _limits(arm, reference)
     settings = {
         "tracked": reference.names,
         **limits,
@@ -226,6 +226,21 @@ def arm_problem(
     for_nodes = {"use_sim_time", *declared(NodeSettings)}
     settings |= {name: value for name, value in given.items() if name not in for_nodes}
     return Problem.from_parameters(settings)
+
+
+def _limits(arm: Arm, reference: Reference) -> dict[str, object]:
+    """Joints without a reference stay in the working range, or spare ones would wander off."""
+    limits: dict[str, object] = {
+        "input_min": arm.rating.inputs[0],
+        "input_max": arm.rating.inputs[1],
+    }
+    if not arm.planar:
+        fastest = np.array([joint.velocity for joint in arm.body.joints])
+        ranges = zip(arm.output_names, np.c_[arm.rating.poses, [-fastest, fastest]].T, strict=False)
+        bounds = {n: r for n, r in ranges if n not in reference.names and np.isfinite(r).all()}
+        low, high = np.reshape(list(bounds.values()), (-1, 2)).T
+        limits |= {"bounded_outputs": tuple(bounds), "output_min": low, "output_max": high}
+    return limits
 
 
 def name_after(model: Model, system: System) -> Model:
