@@ -31,6 +31,9 @@ from koopman_mpc.problem import read_settings
 from koopman_mpc.supervision.settings import NodeSettings
 
 MOST_STEPS = 10_000_000  # a longer reference is in other units than seconds
+# A model knows the tip only roughly as a function of the joints. A plan that looks farther ahead
+# than this many steps swings the spare joints about to profit from the model's errors.
+TIP_HORIZON = 10
 BLOCK_M_SIZE = 0.5  # metres, as in the paper
 
 
@@ -199,7 +202,7 @@ def arm_reference(arm: Arm, source: PathLike) -> Reference:
         return float(np.linalg.eigvalsh(axes @ efforts @ axes.T).max() ** -0.5)
 
     axes = upright if room(upright) > room(best) / 2 else best
-    if (size := min(BLOCK_M_SIZE, 1.5 * room(axes))) < 1e-3:
+    if (size := min(BLOCK_M_SIZE, 1.7 * room(axes))) < 1e-3:
         raise SettingError(
             f"the tip of {arm.plant.urdf} cannot move in a plane; give a reference for its joints"
         )
@@ -214,10 +217,10 @@ def arm_problem(
 ) -> Problem:
     """The default problem with the plant's limits, then what is `known`, then a file's settings."""
     with Arm(plant) as arm:
-        limits = _limits(arm, reference)
+        own = _arm_settings(arm, reference)
     settings = {
         "tracked": reference.names,
-        **limits,
+        **own,
         "safe_mode": "hold" if plant.servo_gain else "constant",
         **known,
     }
@@ -228,9 +231,9 @@ def arm_problem(
     return Problem.from_parameters(settings)
 
 
-def _limits(arm: Arm, reference: Reference) -> dict[str, object]:
+def _arm_settings(arm: Arm, reference: Reference) -> dict[str, object]:
     """Joints without a reference stay in the working range, or spare ones would wander off."""
-    limits: dict[str, object] = {
+    settings: dict[str, object] = {
         "input_min": arm.rating.inputs[0],
         "input_max": arm.rating.inputs[1],
     }
@@ -239,8 +242,10 @@ def _limits(arm: Arm, reference: Reference) -> dict[str, object]:
         ranges = zip(arm.output_names, np.c_[arm.rating.poses, [-fastest, fastest]].T, strict=False)
         bounds = {n: r for n, r in ranges if n not in reference.names and np.isfinite(r).all()}
         low, high = np.reshape(list(bounds.values()), (-1, 2)).T
-        limits |= {"bounded_outputs": tuple(bounds), "output_min": low, "output_max": high}
-    return limits
+        settings |= {"bounded_outputs": tuple(bounds), "output_min": low, "output_max": high}
+        if set(reference.names) <= set(TIP):
+            settings |= {"horizon": TIP_HORIZON, "terminal_weight": 1.0}
+    return settings
 
 
 def name_after(model: Model, system: System) -> Model:

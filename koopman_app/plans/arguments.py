@@ -61,7 +61,9 @@ class IdentificationArguments(Settings):
     model: str = parameter("model.yaml", "The model file, which is replaced.")
     kind: str = parameter("bilinear", "The realization.", choices=dict.fromkeys(KINDS.values()))
     degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
-    auto: bool = parameter(False, "Search for the dictionary instead. An arm in space always does.")
+    auto: bool = parameter(
+        False, "Search for the dictionary instead. An arm in space does above degree 2."
+    )
     namespace: str = same_as(ArmTrackingArguments, "namespace")
     bag: str = same_as(ArmTrackingArguments, "bag")
     urdf: str = same_as(ArmTrackingArguments, "urdf")

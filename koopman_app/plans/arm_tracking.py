@@ -1,6 +1,6 @@
 """arm_tracking.launch.py: the simulated arm follows a reference."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,14 +47,11 @@ class ArmTracking(ArmTrackingArguments):
         if not model:
             model, method = str(folder / "model.yaml"), method or "rti"
             data = str(folder / "data.csv")
-            first = Identification(
-                self.plant,
-                self.snapshots,
-                data=data,
-                model=model,
-                kind=KINDS[method],
-                urdf=self.urdf,
-            ).plan(folder)
+            fit = Identification(self.plant, self.snapshots, data=data, model=model, urdf=self.urdf)
+            kind, degree = KINDS[method], fit.degree
+            if not arm.planar:  # It has too many signals for the paper's dictionaries.
+                kind, degree = ("nonlinear", 2) if method in ("rti", "knmpc") else (kind, 1)
+            first = replace(fit, kind=kind, degree=degree).plan(folder)
             first = Plan(first.stages, (f"no model given: recording and fitting {model} first",))
 
         source = {"measurement": "outputs", "lockstep": self.lockstep}

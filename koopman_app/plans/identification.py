@@ -33,7 +33,7 @@ class Identification(IdentificationArguments):
             "model_file": self.model,
             "kind": self.kind,
             "degree": self.degree,
-            "auto": self.auto or not arm.planar,
+            "auto": self.auto or (self.degree > 2 and not arm.planar),
         }
         stage = (
             Program("arm_sim", "simulator", {**robot, "lockstep": True, **episodes}),

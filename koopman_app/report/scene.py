@@ -53,8 +53,8 @@ def spatial_scenes(skeletons: Array, reference: Array, note: str) -> list[Scene]
     ]
     cameras = [
         ("Front", np.array([[0, 1, 0], [0, 0, -1]]), ("y", "z"), ""),
-        ("Side", np.array([[1, 0, 0], [0, 0, -1]]), ("x", "z"), ""),
-        ("From above, at an angle", np.array(oblique), ("across", "up"), note),
+        ("Side", np.array([[1, 0, 0], [0, 0, -1]]), ("x", "z"), note),
+        ("From above, at an angle", np.array(oblique), ("across", "up"), ""),
     ]
     return [
         Scene(title, text, BLUE, skeletons @ camera.T, reference @ camera.T, axes=axes)

@@ -18,6 +18,7 @@ from koopman_app.plans.robot import Robot
 from koopman_app.plans.stage import run_stage
 from koopman_core.settings import declared
 from koopman_id import Dataset, KoopmanError, fit, load_model
+from koopman_mpc import load_reference
 from test import ROOT
 from test.app import launch_reference
 
@@ -226,3 +227,15 @@ def test_private_domains_differ_stay_on_loopback_and_are_undone(monkeypatch):
 def test_the_manual_lists_every_launch_argument_as_it_is_declared():
     page = launch_reference.PAGE.read_text(encoding="utf-8")
     assert launch_reference.fresh_page() == page, "run `python -m test.app.launch_reference`"
+
+
+def test_an_arm_in_space_gets_its_own_letter_limits_and_model(tmp_path):
+    (tmp_path / "scratch").mkdir()
+    (_, exciter, _, identifier), (simulator, controller, reference, _) = plan(
+        ArmTracking, "plant:=iiwa"
+    ).stages
+    assert (identifier.parameters["kind"], identifier.parameters["degree"]) == ("nonlinear", 2)
+    assert simulator.parameters["plant"] == "iiwa"
+    assert list(controller.parameters["input_max"]) == exciter.parameters["input_max"]
+    letter = load_reference(reference.parameters["reference"])
+    assert letter.names == controller.parameters["tracked"] == ("tip.x", "tip.y", "tip.z")
