@@ -117,7 +117,8 @@ class _Stages:
         stopped = self._ending and (event.returncode < 0 or event.returncode > 128)
         if event.returncode and not program.optional and not stopped:
             # Launch knows no other way to a non-zero exit status.
-            raise KoopmanError(f"{program.label} ended with status {event.returncode}; see above")
+            ending = f"{program.label} ended with status {event.returncode}; see above."
+            raise KoopmanError(f"{ending} {program.advice}".strip())
         if not self._running:
             return self.start_next()
         if program.ends_stage and not self._ending:

@@ -11,7 +11,6 @@ from koopman_core.settings import Group, Names, Setting, Settings, declared, par
 
 # The realization to fit for each controller.
 KINDS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear", "rti": "bilinear"}
-STEPS = ("record", "fit", "control")
 MODES = ("random", "learn")
 
 
@@ -74,7 +73,12 @@ class RobotArguments(Settings):
     """The arguments of robot.launch.py."""
 
     config: str = parameter("", "The robot's configuration file. Required.")
-    steps: Names = parameter(STEPS, "The steps to run, which keep their order.", choices=STEPS)
+    steps: Names = parameter(
+        ("record", "fit", "control"),
+        "The steps to run, which keep their order. control begins with check.",
+        choices=("record", "fit", "check", "control"),
+    )
+    check: bool = parameter(True, "If false, control starts without being checked first.")
     mode: str = parameter("", "How to record; empty is as the configuration says.", choices=MODES)
     log: str = same_as(ArmTrackingArguments, "log")
     exit_when_done: bool = same_as(ArmTrackingArguments, "exit_when_done")

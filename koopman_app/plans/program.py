@@ -22,6 +22,7 @@ class Program:
         arguments: Not for ROS but for the program itself.
         ends_stage: The others are stopped when this one finishes.
         optional: The others go on when this one fails, as for a viewer.
+        advice: What to tell the user if it fails.
     """
 
     package: str
@@ -34,6 +35,7 @@ class Program:
     arguments: tuple[str, ...] = ()
     ends_stage: bool = False
     optional: bool = False
+    advice: str = ""
 
     @property
     def label(self) -> str:

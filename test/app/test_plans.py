@@ -178,6 +178,21 @@ def test_the_learner_takes_the_exciters_place_and_its_limits(tmp_path, in_file, 
     assert stage[1].remappings["command"] == "/effort_controller/commands"
 
 
+@pytest.mark.parametrize(
+    ("line", "programs"),
+    [
+        ("", ["recorder", "identifier", "check", "controller"]),
+        ("steps:=control", ["check", "controller"]),
+        ("steps:=control check:=false", ["controller"]),
+        ("steps:=check", ["check"]),
+    ],
+)
+def test_the_loop_is_rehearsed_before_it_starts_unless_the_user_declines(line, programs):
+    Path("toy_robot").mkdir()
+    Path("toy_robot", "model.yaml").touch()
+    assert [stage[0] for stage in labels(plan(Robot, f"config:=robot.yaml {line}"))] == programs
+
+
 def test_the_nodes_get_the_checked_values_in_a_form_that_ros_reads():
     text = Path("robot.yaml").read_text().replace("[shoulder, elbow]", "[x, y]")
     text = text.replace("[25.0, 10.0]", "[25, 1.5e1]")

@@ -9,6 +9,7 @@ from koopman_app.cli.output import check_outputs
 from koopman_app.plans.arguments import RobotArguments
 from koopman_app.plans.bags import with_bag
 from koopman_app.plans.plan import Plan, Stage
+from koopman_app.plans.program import Program
 from koopman_app.plans.robot.config import RobotConfig
 from koopman_core.errors import DataError, ModelError, SettingError
 from koopman_core.signals.names import as_outputs, names_of
@@ -54,9 +55,11 @@ class Robot(RobotArguments):
             fit = {"fit_files": recordings, "model_file": model, "fit_after": 0}
             strict = "control" in steps
             stages.append((config.program("koopman_id", "identifier", fit, strict=strict),))
+        if {"check", "control"} & set(steps) and "fit" not in steps and not model.exists():
+            raise ModelError(f"there is no model at {model}; run steps:=fit first")
+        if "check" in steps or ("control" in steps and self.check):
+            stages.append(_check(config, model))
         if "control" in steps:
-            if "fit" not in steps and not model.exists():
-                raise ModelError(f"there is no model at {model}; run steps:=fit first")
             stages.append(self._control(config, model))
         plan = with_bag(Plan(tuple(stages)), self.bag, config.parameters("recorder"))
         return plan.within(self.namespace)
@@ -84,6 +87,18 @@ class Robot(RobotArguments):
         following = {"reference": file, "exit_when_done": done, "log": self.log}
         follower = config.program("koopman_mpc", "reference", following)
         return controller, replace(follower, ends_stage=done)
+
+
+def _check(config: RobotConfig, model: Path) -> Stage:
+    """A rehearsal of the loop on the model, whose failure keeps the later stages from starting."""
+    words = [str(model), "--config", str(config.path)]
+    if config.wiring.reference:
+        words += ["--reference", str(config.resolve(config.wiring.reference))]
+    advice = (
+        "The controller was not started. Mend what the check names, "
+        "or give check:=false to control the robot all the same."
+    )
+    return (Program("koopman_mpc", "check", arguments=tuple(words), advice=advice),)
 
 
 def _check_within_limits(reference: Reference, problem: Problem, file: Path) -> None:
