@@ -84,6 +84,6 @@ ifeq ($(TOO_OLD),)
 	fi
 endif
 
-$(VENV)/.compiled: $(VENV)/.core $(shell grep -rl --include='*.py' '^@compiled' koopman_*/)
+$(VENV)/.compiled: $(VENV)/.core $(shell grep -rlE --include='*.py' 'import compiled|kernels' koopman_*/)
 	@$(RUN) python -m koopman_app.programs.compile_kernels
 	@touch $@
