@@ -133,7 +133,7 @@ def test_a_bad_argument_is_refused_before_anything_starts(arguments, line, messa
         ("command_topic", "command", "unknown setting"),
         ("kind: bilinear", "model_file: other.yaml", "remove model_file"),
         ("snapshots: 1000", "sample_time: 0.1", "set sample_time once"),
-        ("horizon: 10", "horizon: -1", "horizon"),
+        ("    tracked:", "    horizon: -1\n    tracked:", "horizon must be"),
         ("tracked: [shoulder.position", "tracked: [wrist.position", "wrist.position"),
         ("inputs: [shoulder, elbow]", "inputs: [shoulder]", "one number for each"),
         ("  ros__parameters:\n    snapshots", "  snapshots", "under ros__parameters"),
