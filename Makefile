@@ -36,7 +36,7 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.docs
 	@$(RUN) NO_MKDOCS_2_WARNING=1 mkdocs build && echo "Open site/index.html"
 
-bench: build $(VENV)/.bench
+bench: build $(VENV)/.dev $(VENV)/.bench $(VENV)/.acados
 	@$(RUN) python -m benchmarks $(ARGS)
 
 build: $(VENV)/.built $(VENV)/.compiled
@@ -54,6 +54,11 @@ $(VENV)/.dev $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.core
 	@echo "Installing the $* tools"
 	@$(INSTALL) --editable ".[$*]"
 	@touch $@
+
+# Apart from the rest, since the wheel brings a CasADi of its own.
+$(VENV)/.acados: $(VENV)/.core
+	@$(INSTALL) --no-deps --upgrade --target $(VENV)/peers comma-deps-acados && touch $@ || \
+	  echo "acados has no wheel for this machine: going on without it"
 
 # Where ROS is too old or no wheel installs, this leaves no stamp: the rest goes on without ROS,
 # and the next make tries again.

@@ -8,7 +8,7 @@ import sys
 from importlib.util import find_spec
 
 BENCHMARKS = (
-    "controllers", "scaling", "backends", "identification", "accuracy", "field",
+    "controllers", "acados", "scaling", "backends", "robots", "identification", "accuracy", "field",
     "ros_latency", "ros_real_time", "ros_changes", "ros_safe_command", "ros_endurance",
 )  # fmt: skip
 

@@ -52,12 +52,12 @@ def in_turns(contenders: dict[str, Callable[[], Lap]]) -> dict[str, Lap]:
     return {name: Lap(*np.stack([laps[name] for laps in rounds], axis=1)) for name in contenders}
 
 
-def draw_m_with(step: Callable[[Array, Array], Array], steps: int = 301) -> Lap:
+def draw_m_with(step: Callable[[Array, Array], Array], horizon: int = 10) -> Lap:
     """With any function from (measurement, reference) to a command."""
-    reference, ahead = block_m(), PLANT.sample_time * np.arange(1, problem().horizon + 1)
+    reference, ahead = block_m(), PLANT.sample_time * np.arange(1, horizon + 1)
     errors, seconds = [], []
     with Arm(PLANT) as arm, realtime():
-        for now in PLANT.sample_time * np.arange(steps):
+        for now in PLANT.sample_time * np.arange(301):
             outputs, window = arm.measure(), reference.sample(now + ahead)
             errors.append(np.linalg.norm(outputs[-2:] - reference.sample(now)))
             began = time.perf_counter()

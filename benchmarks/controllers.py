@@ -10,7 +10,7 @@ from koopman_id import Model, fit
 
 RATIOS = (
     ("bilinear, kbmpc", "bilinear, uncondensed in OSQP", " (target: 300)"),
-    ("nonlinear, rti", "nonlinear, knmpc", " (target: 40, with at most 1.2 times the error)"),
+    ("nonlinear, rti", "nonlinear, knmpc", " (target: 60, with at most 1.2 times the error)"),
     ("nonlinear, rti without the observer", "nonlinear, knmpc", ""),
     ("nonlinear, rti", "nonlinear, do-mpc", ""),
 )

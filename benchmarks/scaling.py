@@ -13,7 +13,6 @@ from benchmarks.common import PLANT, Lap, arm_data, draw_m, in_turns, problem
 from koopman_app.tracking import track
 from koopman_id import Model, fit
 from koopman_mpc import Controller, block_m
-from koopman_mpc.planners import rti
 
 
 def timing(lap: Lap) -> str:
@@ -24,7 +23,8 @@ def timing(lap: Lap) -> str:
 def profile(model: Model) -> None:
     """Time the parts of real closed-loop steps."""
     controller = Controller(model, problem(), "rti")
-    planner: Any = controller._planner
+    plan: Any = controller._planner._plan
+    controller._planner._explorer._first_rivals = 0  # so that this plan stays the one in use
     spent: dict[str, float] = defaultdict(float)
     per_step: list[dict[str, float]] = []
 
@@ -43,11 +43,11 @@ def profile(model: Model) -> None:
         per_step.append(dict(spent))
         spent.clear()
 
-    clock(controller, "_observe", "observer")
-    clock(rti, "begin", "roll-out")
-    clock(rti, "linearized_qp", "Jacobians and condensing")
-    clock(planner.solver, "solve", "the QP")
-    clock(rti, "line_search", "safeguard")
+    clock(controller, "_observe", "observer and monitor")
+    clock(plan, "_roll_out", "roll-outs")
+    clock(plan, "_approximate", "Jacobians")
+    clock(plan, "_update_terminal", "terminal cost")
+    clock(plan._qp, "solve", "the QP")
     with Arm(PLANT) as arm:
         whole = track(arm, controller, block_m(), next_step).step_us_median
     parts = {part: 1e6 * np.median([step[part] for step in per_step]) for part in per_step[0]}
@@ -64,6 +64,13 @@ def main() -> None:
         laps = in_turns({m: partial(draw_m, model, m, horizon=horizon) for m in ("kbmpc", "rti")})
         label = f"  {model.size} functions, horizon {horizon}"
         print(f"{label:30}{''.join(map(timing, laps.values()))}", flush=True)
+    print("rti with the input's bound and rate binding, median us for each step of the horizon")
+    tight = {"input_min": -0.6, "input_max": 0.6, "input_rate": 2.0}
+    laps = in_turns(
+        {n: partial(draw_m, models[2], "rti", horizon=n, **tight) for n in (10, 30, 100)}
+    )
+    for horizon, lap in laps.items():
+        print(f"  horizon {horizon:<20}{1e6 * np.median(lap.seconds) / horizon:6.0f}")
     print("An rti step on the nonlinear degree 3 model")
     profile(fit(arm_data(), "nonlinear"))
 

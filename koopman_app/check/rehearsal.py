@@ -21,6 +21,7 @@ MOST_STEPS = 3000  # of a reference: a few seconds of computing
 # A loop has settled if, at the end, it has made this much of the move and its commands vary by
 # less than CHATTER of their range. A stable loop does far better, and an unstable one far worse.
 PROGRESS, CHATTER = 0.3, 0.15
+RINGING = 3.0  # times the usual variation of the commands: the loop is all but unstable
 LOST = 0.25  # the mean error, in spreads, from which a reference is not being followed
 
 
@@ -60,11 +61,11 @@ def rehearse(
     gains, delay, expected = (1.0, 1.0), 0, run.mean_error
     if not failures:
         weak, strong = (
-            [1.0, *takewhile(lambda each: stage.tolerates(Flaws(strength=each)), ladder)][-1]
+            [1.0, *takewhile(lambda each: stage.tolerates(Flaws(strength=each), move), ladder)][-1]
             for ladder in (WEAKER, STRONGER)
         )
         gains = weak, strong
-        delay = [0, *takewhile(lambda each: stage.tolerates(Flaws(delay=each)), DELAYS)][-1]
+        delay = [0, *takewhile(lambda each: stage.tolerates(Flaws(delay=each), move), DELAYS)][-1]
         unwatched = Controller(model, replace(problem, monitor=False), method)
         expected = max(stage.run(stage.reference, Flaws(errs=True), unwatched).mean_error, expected)
         if weak > WEAKER[0] or strong < STRONGER[0]:
@@ -119,22 +120,29 @@ class _Stage:
             run = track(system, controller, reference, last_command=self._start.inputs)
         return replace(run, units=("",) * len(model.output_names))
 
-    def tolerates(self, flaws: Flaws) -> bool:
-        return not self.unsettled(self.run(self.move, flaws))
+    def tolerates(self, flaws: Flaws, flawless: Run) -> bool:
+        """Whether the small move settles with these flaws, and rings not much more than without."""
+        run = self.run(self.move, flaws)
+        allowed = RINGING * self._swing(flawless) + CHATTER / 50
+        return not self.unsettled(run) and self._swing(run) <= allowed
+
+    def _swing(self, run: Run) -> float:
+        """How much the commands vary at the end of a run, as a share of their range."""
+        ranges = np.ptp(self.controller.input_bounds, axis=0) + 1e-12
+        return float((run.inputs[-len(run.times) // 4 :].std(axis=0) / ranges).max())
 
     def unsettled(self, run: Run) -> str:
         """What is wrong at the end of the small move, which has just been run; empty if nothing."""
         end = slice(-len(run.times) // 4, None)
-        ranges = np.ptp(self.controller.input_bounds, axis=0)
         if self._length < MOVE / 100:
             return "nothing has moved: by the model, no input within the bounds holds another point"
         if self.controller.reason:
             return f"the controller has stopped the robot: {self.controller.reason}"
-        # With more tracked outputs than inputs, the target may be out of reach by the model's error.
-        allowed = 1.0 if len(run.tracked) > len(ranges) else (1 - PROGRESS) * self._length
+        # With more tracked outputs than inputs, the target may well be out of reach.
+        allowed = 1.0 if len(run.tracked) > len(run.input_names) else (1 - PROGRESS) * self._length
         if not self.scaled_errors(run)[end].mean() < allowed:
             return "the outputs run away or stay off target; leave horizon and the weights unset"
-        if np.any(run.inputs[end].std(axis=0) > CHATTER * ranges):
+        if self._swing(run) > CHATTER:
             return "the commands keep swinging; raise input_change_weight, or leave it unset"
         return ""
 
