@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_core.arrays import Array
-from koopman_core.compiled import compiled
 from koopman_core.errors import ModelError, SettingError
 from koopman_id.data.angles import wrap
 from koopman_id.model.realization import Model
@@ -252,8 +251,7 @@ class Controller:
             state = self._predictor.advance(state, self._sent[1:], drift)
         if len(self._angle_columns):
             reference = self._nearest_turn(reference, state)
-        plan = self._planner.plan(state, drift, reference, self._sent[-1])
-        return plan if plan and _all_finite(*plan) else None
+        return self._planner.plan(state, drift, reference, self._sent[-1])
 
     def _nearest_turn(self, reference: Array, state: Array) -> Array:
         columns, result = self._angle_columns, reference.copy()
@@ -305,7 +303,6 @@ class Controller:
         self.reset()
         self._predictor.advance(self._estimator.state, self._sent[:1])
         self._predictor.differentiate(self._sent[:1])
-        _all_finite(self._sent, self._sent)
         self._monitor.warm_up()
         self._estimator.start(outputs, self._sent[0])
         self.step(outputs, outputs[self._objective.tracked])
@@ -317,8 +314,3 @@ def _safe_command(model: Model, problem: Problem, objective: Objective) -> Array
     if np.any((command < objective.input_min) | (command > objective.input_max)):
         raise SettingError(f"safe_command {list(problem.safe_command)} is beyond the input bounds")
     return command
-
-
-@compiled()
-def _all_finite(inputs: Array, outputs: Array) -> bool:
-    return math.isfinite(inputs.sum() + outputs.sum())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import Bundle, bundle
+from koopman_core.bundle import Bundle, bound, bundle
 from koopman_core.compiled import compiled
 from koopman_id.data.episodes import indices_of
 from koopman_id.model.realization import Model
@@ -105,10 +105,10 @@ class Monitor:
 
     def warm_up(self) -> None:
         """Compile, or load from the cache, all that a check can call."""
-        outputs, acted = self._model.scaling.outputs.offset, self.calm_command
+        acted = self.calm_command
         if self._is_on:
             _check_first(self._work)
-            _check(self._work, outputs.copy(), acted, np.zeros((1, len(outputs))), 0.0)
+            self._check = bound(_check, self._work, acted, acted, np.zeros((1, 1)), 0.0)
             self.disturbance_bounds()
 
     def reset(self) -> None:
@@ -142,7 +142,7 @@ class Monitor:
         """
         if self.has_fault or not self._is_on:
             return self.finding
-        found = _check(self._work, outputs, acted, reference, float(elapsed))
+        found = self._check(outputs, acted, reference, float(elapsed))
         return self._conclude(found) if found or self.finding else _NONE
 
     def continue_from(self, other: "Monitor") -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import Bundle, bundle
+from koopman_core.bundle import Bundle, bound, bundle
 from koopman_core.compiled import compiled
 from koopman_id.data.angles import wrap
 from koopman_id.model.kernels.dynamics import REORDER
@@ -107,7 +107,8 @@ class Observer(History):
         super().__init__(model)
         self._motion = model.scaling.increments.scale
         self._variances = observer_variances(model, problem, speed * problem.disturbance_rate)
-        self._work = bundle(self._predictor, self._variances)
+        work, vector = bundle(self._predictor, self._variances), self.state
+        self._filter = bound(_filter, work, vector, vector, vector, vector, self._variances)
         self._missed = 0
 
     def start(self, outputs: Array, inputs: Array) -> None:
@@ -118,8 +119,8 @@ class Observer(History):
         self.covariance = np.diag(np.r_[noise, hidden, (FIRST_DRIFT * self._motion) ** 2])
 
     def update(self, outputs: Array, acted: Array) -> None:
-        self._missed, estimate = 0, (self.state, self.drift, self.covariance)
-        if not _filter(self._work, self.continued(outputs), acted, *estimate):
+        self._missed = 0
+        if not self._filter(self.continued(outputs), acted, self.state, self.drift, self.covariance):
             self.start(outputs, acted)
 
     def miss(self, acted: Array) -> None:
@@ -128,7 +129,7 @@ class Observer(History):
         self.started &= self._missed <= LONGEST_GAP
         if self.started:
             unknown = np.full(len(self.drift), np.nan)
-            _filter(self._work, unknown, acted, self.state, self.drift, self.covariance)
+            self._filter(unknown, acted, self.state, self.drift, self.covariance)
 
     def continue_from(self, other: History) -> None:
         super().continue_from(other)
@@ -169,11 +170,13 @@ def _filter(
         covariance[i, i] += model_error[i]
         covariance[first_drift + i, first_drift + i] += change[i]
 
-    magnitude = 0.0
+    magnitude, column = 0.0, advanced[0]
     for i in range(n):  # the noises are independent, so one output at a time needs no inverse
         if np.isnan(measured[i]):
             continue
-        column, innovation = covariance[i].copy(), measured[i] - state[i]
+        innovation = measured[i] - state[i]
+        for a in range(size):
+            column[a] = covariance[i, a]
         for a in range(size):
             gain = column[a] / (column[i] + noise[i])
             if a < first_drift:

@@ -32,7 +32,7 @@ class Planner(ABC):
 
     @abstractmethod
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
-        """The best plan, or None if none was found.
+        """The best plan, or None if none was found whose numbers are all finite.
 
         Args:
             drift: The disturbance that adds to the outputs at every step, if one is estimated.

@@ -56,7 +56,8 @@ class FrozenPlanner(Planner):
         if (solution := self.solver.solve(new_gain)) is None:
             return None
         self._assembled = True
-        return Plan(*_read_out(self._work, solution))
+        inputs, outputs, finite = _read_out(self._work, solution)
+        return Plan(inputs, outputs) if finite else None
 
     def reset(self, hurried: bool = False) -> None:
         super().reset()
@@ -114,7 +115,7 @@ def _fill_gain(impulses: Array, gain: Array) -> None:
 
 
 @compiled(fastmath=REORDER)
-def _read_out(work: Bundle, solution: Array) -> tuple[Array, Array]:
+def _read_out(work: Bundle, solution: Array) -> tuple[Array, Array, bool]:
     _, objective, condensed, _ = work.parts
     outputs, gain = np.empty_like(condensed.free), condensed.gain
     for k in range(gain.shape[0]):
@@ -123,4 +124,5 @@ def _read_out(work: Bundle, solution: Array) -> tuple[Array, Array]:
             for a in range(gain.shape[2]):
                 total += gain[k, i, a] * solution[a]
             outputs[k, i] = total
-    return inputs_of(objective, solution), outputs
+    inputs = inputs_of(objective, solution)
+    return inputs, outputs, bool(np.isfinite(inputs.sum() + outputs.sum()))

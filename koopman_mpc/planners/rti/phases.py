@@ -77,7 +77,7 @@ def follow(work: Bundle, share: float) -> tuple[float, float, float, float]:
         total, first = total + miss, first if k else miss
         if k >= steps // 2:
             late = min(late, miss)
-    if not total < DIVERGED:
+    if not (total < DIVERGED and math.isfinite(signals.sum())):
         return math.inf, 0.0, 0.0, 0.0
     ending = cost(tail, points[steps], path[steps])
     return total, ending, math.sqrt(first), math.sqrt(late)
