@@ -19,6 +19,7 @@ nav:
   - Gallery:
       - gallery/README.md
       - gallery/real-log.md
+      - gallery/cart-pole.md
       - gallery/seven-joints.md
       - gallery/mobile-base.md
   - Guide:

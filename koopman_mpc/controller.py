@@ -42,7 +42,6 @@ class Controller:
     Attributes:
         tracked: The outputs that the reference's columns stand for.
         reference_offsets: The seconds after a measurement that the reference's rows stand for.
-        tuning: The horizon and the weights that it has derived from the model.
         input_bounds: Least and greatest command; shape (2, inputs).
 
     Raises:
