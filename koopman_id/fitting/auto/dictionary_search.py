@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 import numpy as np
 
 from koopman_core.spelling import spelled
+from koopman_id.evaluation.folds import Errors
 from koopman_id.fitting.auto import candidates, trials
 from koopman_id.fitting.auto.candidates import Candidate
 from koopman_id.fitting.auto.pool import Pool
@@ -24,6 +25,7 @@ SNAPSHOTS_PER_FUNCTION = 5  # with fewer, a fit on two folds is mostly ridge
 LARGEST_CANDIDATE = 0.05  # of all work
 LONGEST_REFINEMENT = 500  # steps; the gradients of longer runs are too rough to follow
 WITHOUT_EFFECT = 1.2  # a level matters if any output's error grows more than this without it
+NO_LEAK = 1.4  # likewise over the longest runs, which alone show a slow leak but are few
 WITHIN_REACH = 2.5  # refinement seldom gains more than this factor over short runs
 
 
@@ -61,15 +63,11 @@ def screen(pool: Pool, kind: str | None) -> None:
         pool.doubts.append(f"The search was cut short; raising {spelled('budget')} may do better.")
 
 
-def find_invariant(pool: Pool, kind: str | None) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def find_invariant(pool: Pool, kind: str | None) -> tuple[str, ...]:
     """The outputs whose level does not seem to matter; the best dictionaries are tried so too.
 
-    The best linear model names the suspects. Delays can stand in for a level that does matter, so
-    the best model without any must agree, as must the best of all.
-
-    Returns:
-        The likeliest set of outputs, and the next: none, or all suspects if none was confirmed.
-        A rich dictionary may need a position only to learn a repeated path by heart.
+    The best linear model must do without that level, and so must the best of all. Delays can stand
+    in for a level that does matter, so the best model without any has a say as well.
     """
     criterion, plain = pool.criterion(), pool.embeddings[0]
     sharp = sorted(pool.of_type(Regressed), key=criterion.short_score)
@@ -77,13 +75,12 @@ def find_invariant(pool: Pool, kind: str | None) -> tuple[tuple[str, ...], tuple
     undelayed = next(trial for trial in sharp if not trial.outline.embedding.delays)
     others = {plain.output_names[integral.rate] for integral in find_integrals(pool.rows)}
     others |= {*plain.angles, *chain(*find_quaternions(pool.rows))}
-    names = tuple(name for name in plain.output_names if name not in others)
-    suspects = found = _without_effect(pool, linear, names)
-    for probe in one_per_structure([undelayed, sharp[0]]):
+    found = tuple(name for name in plain.output_names if name not in others)
+    for probe in one_per_structure([linear, undelayed, sharp[0], criterion.rank(sharp)[0]]):
         found = _without_effect(pool, probe, found)
-    best = _promising(pool, of_kind(pool, kind), FINALISTS) if suspects else []
-    _screen_all(pool, [trial.candidate.without(found or suspects) for trial in best], 1 / 2)
-    return (found, ()) if found else ((), suspects)
+    best = _promising(pool, of_kind(pool, kind), FINALISTS) if found else []
+    _screen_all(pool, [trial.candidate.without(found) for trial in best], 1 / 2)
+    return found
 
 
 def refine(pool: Pool, kind: str | None, allowance: float) -> None:
@@ -118,11 +115,18 @@ def _without_effect(pool: Pool, probe: Regressed, names: tuple[str, ...]) -> tup
     pool.spent += cost
     orders = [(pool.holdout, probe.candidate.without((name,)), (probe.ridge,)) for name in names]
     results = pool.run("testing which positions matter", trials.screen, orders)
-    # Feedback during logging pulls long runs back to a level, which is not the plant's doing.
     criterion = pool.criterion()
-    errors = replace(criterion, horizons=min(criterion.horizons, 3)).output_errors
-    limits, pairs = WITHOUT_EFFECT * errors(probe), zip(names, results, strict=True)
-    return tuple(name for name, (trial,) in pairs if np.all(errors(trial) < limits))
+    short = replace(criterion, horizons=min(criterion.horizons, 3)).output_errors
+
+    def as_good(trial: Regressed) -> bool:
+        long, before = (
+            Errors.pooled(t.errors).means[criterion.horizons - 1] for t in (trial, probe)
+        )
+        return bool(
+            np.all(short(trial) < WITHOUT_EFFECT * short(probe)) and long < NO_LEAK * before
+        )
+
+    return tuple(name for name, (trial,) in zip(names, results, strict=True) if as_good(trial))
 
 
 def _promising(pool: Pool, among: Sequence[Regressed], count: int) -> list[Regressed]:

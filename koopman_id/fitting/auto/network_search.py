@@ -27,12 +27,8 @@ SURVIVORS = (4, 3, 2)  # after the first rounds, the second, and all later ones
 BEHIND = (4.0, 2.5, 2.0)  # times the best score, from where a network will not catch up
 
 
-def start(pool: Pool, invariant: tuple[str, ...], otherwise: tuple[str, ...]) -> list[Learned]:
-    """Networks over each state, then variations of the best two, and the best without units.
-
-    Args:
-        invariant, otherwise: The likeliest set of invariant outputs, and the next.
-    """
+def start(pool: Pool, invariant: tuple[str, ...]) -> list[Learned]:
+    """Networks over each state, then variations of the best two, and the best without units."""
     if pool.criterion().is_exact(pool.criterion().rank(pool.trials)[0]):
         return []
     longest = _longest(pool)
@@ -40,8 +36,8 @@ def start(pool: Pool, invariant: tuple[str, ...], otherwise: tuple[str, ...]) ->
     first = _start_all(pool, [(c, learners.first_lesson(c, longest)) for c in plain])
     best = [trial.candidate for trial in sorted(first, key=pool.criterion().score)[:2]]
     variations = [replace(c, dictionary=d) for c in best for d in _fixed_functions(pool, c)]
-    if otherwise != invariant:
-        variations = [c.without(otherwise) for c in dict.fromkeys([*best, plain[0]])] + variations
+    if invariant:
+        variations = [c.without(()) for c in dict.fromkeys([*best, plain[0]])] + variations
     wanted = [(c, learners.first_lesson(c, longest)) for c in variations]
     for c in best[:1]:
         wanted.insert(0, (c, learners.first_lesson(c, longest)._replace(units=0)))

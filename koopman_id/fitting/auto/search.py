@@ -104,7 +104,7 @@ def auto_fit(
         dictionary_search.screen(pool, kind)
         invariant = dictionary_search.find_invariant(pool, kind)
         if kind in (None, "nonlinear"):
-            networks = network_search.start(pool, *invariant)
+            networks = network_search.start(pool, invariant)
             dictionary_search.refine(pool, kind, min(REFINING * pool.total, pool.left() / 2))
             network_search.carry_on(pool, networks, 1 - FINAL_FIT)
         dictionary_search.refine(pool, kind, pool.left(1 - 2 * FINAL_FIT))
