@@ -15,7 +15,7 @@ from koopman_id.fitting.auto.candidates import Candidate
 from koopman_id.fitting.auto.trials import Outline, Trial
 from koopman_id.fitting.auto.work import iteration_work
 from koopman_id.fitting.learning.descent import descend
-from koopman_id.fitting.learning.loss import Loss
+from koopman_id.fitting.learning.loss import HEAVY_TAIL, LIGHT_TAIL, Loss
 from koopman_id.fitting.learning.network import Network
 from koopman_id.fitting.structure import find_integrals
 from koopman_id.model.embedding import Rows, Span
@@ -94,11 +94,15 @@ class Learned(Trial):
         return [network.model(parameters) for network, parameters in self.members]
 
     def fit(self, data: Dataset, allowance: float) -> Model:
-        """The first member, trained on."""
-        member, rows = self.members[0], Rows(data, self.candidate.embedding)
-        lesson = Lesson(member.network.units, (self.horizon,), ITERATIONS)
-        (network, parameters), *_ = _train(member, rows, rows.spans, lesson, allowance)
-        model = network.model(parameters)
+        """The first member trained on: under the heavy tail and then, if that helps, the light."""
+        (network, parameters), rows = self.members[0], Rows(data, self.candidate.embedding)
+        fits = []
+        for tail in (HEAVY_TAIL, LIGHT_TAIL):
+            loss = Loss(network, rows, rows.spans, _shares(self.horizon), tail)
+            iterations = min(max(int(allowance / 2 / iteration_work(loss)), 1), ITERATIONS)
+            parameters, _ = descend(loss, parameters, _decay(rows, rows.spans), iterations)
+            fits.append(parameters)
+        model = network.model(min(fits, key=loss.plain_error))
         return replace(model, residual=one_step_error(model, rows))
 
     def __str__(self) -> str:
@@ -139,12 +143,19 @@ def _train(
     With it come the work that was spent, and that of the whole lesson.
     """
     (network, parameters), spent, wanted = member, 0.0, 0.0
-    decay = PRIOR / (sum(stop - first for first, stop in spans) * rows.outputs.shape[1])
     for stage, horizon in enumerate(lesson.horizons):
-        loss = Loss(network, rows, spans, {1: SHORT_SHARE, horizon: 1.0})
+        loss = Loss(network, rows, spans, _shares(horizon))
         share, each = (allowance - spent) / (len(lesson.horizons) - stage), iteration_work(loss)
         iterations = lesson.iterations // len(lesson.horizons)
         paid = min(iterations, max(int(share / each), 1))
-        parameters, taken = descend(loss, parameters, decay, paid)
+        parameters, taken = descend(loss, parameters, _decay(rows, spans), paid)
         spent, wanted = spent + taken * each, wanted + iterations * each
     return Member(network, parameters), spent, wanted
+
+
+def _shares(horizon: int) -> dict[int, float]:
+    return {1: SHORT_SHARE, horizon: 1.0}
+
+
+def _decay(rows: Rows, spans: Sequence[Span]) -> float:
+    return PRIOR / (sum(stop - first for first, stop in spans) * int(rows.outputs.shape[1]))

@@ -11,7 +11,9 @@ from koopman_id.fitting.learning.network import Network
 from koopman_id.fitting.learning.sensitivities import Batch, differentiate, predict
 from koopman_id.model.embedding import Rows, Runs, Span
 
-TAIL = 4.0  # Student's degrees of freedom; an impact or a glitch then cannot rule the fit
+# Student's degrees of freedom. With few, an impact or a glitch cannot rule the fit. With many, a
+# rare but real motion, such as a violent start, is not taken for one.
+HEAVY_TAIL, LIGHT_TAIL = 4.0, 100.0
 LOST = 30.0  # spreads from the data; a run that gets so far counts as this far from then on
 LEAST_SCALE = 1e-7  # of an output's spread; smaller errors are no longer worth their weight
 ERRORS_PER_PARAMETER = 100  # at each horizon; more slow every iteration and add little
@@ -32,11 +34,18 @@ class Loss:
     Args:
         spans: The stretches of `rows` to fit.
         shares: The weight of each horizon, in steps.
+        tail: The distribution's degrees of freedom.
     """
 
     def __init__(
-        self, network: Network, rows: Rows, spans: Sequence[Span], shares: Mapping[int, float]
+        self,
+        network: Network,
+        rows: Rows,
+        spans: Sequence[Span],
+        shares: Mapping[int, float],
+        tail: float = HEAVY_TAIL,
     ) -> None:
+        self._tail = tail
         self.network, self._spread = network, network.start.scaling.outputs.scale
         wanted = ERRORS_PER_PARAMETER * network.count // len(self._spread)
         wanted = min(max(wanted, FEWEST_STEPS), MOST_STEPS)
@@ -73,7 +82,17 @@ class Loss:
 
     def value(self, errors: Array) -> float:
         """The loss at the present scales."""
-        return float(self._mass @ np.log1p(self._squares(errors) / TAIL)) * (TAIL + 1) / 2
+        return (
+            float(self._mass @ np.log1p(self._squares(errors) / self._tail)) * (self._tail + 1) / 2
+        )
+
+    def plain_error(self, parameters: Array) -> float:
+        """A measure that owes nothing to the tail: log(mean error) + log(mean square) / 2."""
+        sizes, total = np.abs(self.errors(parameters)) + LEAST_SCALE * self._spread, 0.0
+        for group in self._groups.values():
+            mass, errors = self._mass[group], sizes[group]
+            total += mass.sum() * np.log((mass @ errors) * np.sqrt(mass @ errors**2)).mean()
+        return total
 
     def normal_equations(
         self, parameters: Array, errors: Array, rows: int, random: np.random.Generator
@@ -114,7 +133,7 @@ class Loss:
 
     def _trust(self, errors: Array) -> Array:
         """Each step's weight in the least-squares problem that has the loss's gradient."""
-        return self._mass * (TAIL + 1) / (TAIL + self._squares(errors))
+        return self._mass * (self._tail + 1) / (self._tail + self._squares(errors))
 
 
 def _plan(rows: Rows, spans: Sequence[Span], horizon: int, most: int) -> Indices:
