@@ -33,7 +33,8 @@ from koopman_mpc.supervision.settings import NodeSettings
 MOST_STEPS = 10_000_000  # a longer reference is in other units than seconds
 # A model knows the tip only roughly as a function of the joints. A plan that looks farther ahead
 # than this many steps swings the spare joints about to profit from the model's errors.
-TIP_HORIZON = 10
+TIP_HORIZON = 12
+LOGGED = 1.1  # times the working range; episodes drift so far, and a model fails soon after
 BLOCK_M_SIZE = 0.5  # metres, as in the paper
 
 
@@ -232,14 +233,15 @@ def arm_problem(
 
 
 def _arm_settings(arm: Arm, reference: Reference) -> dict[str, object]:
-    """Joints without a reference stay in the working range, or spare ones would wander off."""
+    """Joints without a reference stay where they were logged, or spare ones would wander off."""
     settings: dict[str, object] = {
         "input_min": arm.rating.inputs[0],
         "input_max": arm.rating.inputs[1],
     }
     if not arm.planar:
         fastest = np.array([joint.velocity for joint in arm.body.joints])
-        ranges = zip(arm.output_names, np.c_[arm.rating.poses, [-fastest, fastest]].T, strict=False)
+        poses = arm.rating.home + LOGGED * (arm.rating.poses - arm.rating.home)
+        ranges = zip(arm.output_names, np.c_[poses, [-fastest, fastest]].T, strict=False)
         bounds = {n: r for n, r in ranges if n not in reference.names and np.isfinite(r).all()}
         low, high = np.reshape(list(bounds.values()), (-1, 2)).T
         settings |= {"bounded_outputs": tuple(bounds), "output_min": low, "output_max": high}
