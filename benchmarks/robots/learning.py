@@ -1,6 +1,6 @@
 """One unbroken run under the learner, and then control with the model of its data.
 
-python -m benchmarks.robots.learning [NAME...]
+`python -m benchmarks.robots.learning NAME...` runs some of the robots.
 """
 
 import sys
