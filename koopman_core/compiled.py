@@ -77,7 +77,7 @@ class _Cache:
             with suppress(OSError):
                 os.utime(file)  # Marks it as used.
             return CompileResult._rebuild(context, *content)
-        _say_once("compiling the numerical kernels, which takes a minute or two the first time")
+        _say_once("compiling the numerical kernels, which takes a few minutes the first time")
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -5,14 +5,17 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pytest
 import yaml
 from std_msgs.msg import Float64MultiArray
 
 from koopman_app.plans.robot import Robot
 from koopman_app.plans.stage import run_stage
 from koopman_app.replay.comparison import Changes, replay
+from koopman_core.errors import KoopmanError
 from koopman_id.readers import read_data, read_table
 from test import ROOT
+from test.mpc.joints import joint_model
 
 
 def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_path):
@@ -56,3 +59,15 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
     comparison = replay(tmp_path / "bag", Changes())
     assert len(comparison.times) >= len(run["t"])
     assert not comparison.differs.any()
+
+
+def test_a_loop_that_fails_its_rehearsal_is_not_started(tmp_path):
+    joint_model().save(tmp_path / "model.yaml")
+    (tmp_path / "far.csv").write_text("t,shoulder,elbow\n0,0,0\n2,0.8,0.8\n")
+    too_weak = {"input_min": -1e-3, "input_max": 1e-3}
+    wiring = {"command_topic": "/command", "folder": ".", "reference": "far.csv"}
+    config = {"/**": {"ros__parameters": too_weak}, "/**/robot": {"ros__parameters": wiring}}
+    (tmp_path / "robot.yaml").write_text(yaml.safe_dump(config))
+    rehearsal, _ = Robot(str(tmp_path / "robot.yaml"), ("control",)).plan(tmp_path).stages
+    with pytest.raises(KoopmanError, match=r"(?s)check failed with status 1.*FAILS"):
+        run_stage(rehearsal, tmp_path, limit=300)
