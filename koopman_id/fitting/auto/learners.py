@@ -28,6 +28,8 @@ FIRST_UNITS, GROWTH = 4, 1.6  # few enough to compare many structures; then a cl
 FIRST_ITERATIONS, ITERATIONS = 12, 40  # at each horizon of the first round; in a later round
 ERRORS_PER_PARAMETER = 8  # a network grows no further than the log can determine ...
 MOST_PARAMETERS = 2000  # ... nor beyond a second for each iteration
+DRIFT, FAR_LONGER = 2.0, 4  # errors so much larger, over runs so much longer, are a drift ...
+STILL_NEAR = 0.5  # ... that training can remove, if they stay within this share of the spread
 STARTING_WORK = 0.1  # of building a network and judging it
 
 
@@ -63,12 +65,14 @@ class Learned(Trial):
         candidate: The fixed functions and the state.
         horizon: Of the longest runs that they were trained on.
         wanted_work: What their last lesson would have taken, had it not been cut short.
+        drifts_over: The length of a held-out piece, if errors still grow beyond `horizon`; else 0.
     """
 
     candidate: Candidate
     members: tuple[Member, ...]
     horizon: int
     wanted_work: float
+    drifts_over: int
 
     @classmethod
     def of(
@@ -76,7 +80,16 @@ class Learned(Trial):
     ) -> "Learned":
         members, errors, _, wanted = zip(*outcomes, strict=True)
         outline = Outline.of(members[0].network.blank, holdout.data)
-        return cls(outline, errors, candidate, members, lesson.horizons[-1], sum(wanted))
+        horizon, means = lesson.horizons[-1], Errors.pooled(errors).means
+        drifts = DRIFT * np.interp(horizon, holdout.horizons, means) < means[-1]
+        whole = holdout.horizons[-1] if drifts else 0
+        return cls(outline, errors, candidate, members, horizon, sum(wanted), whole)
+
+    @property
+    def needs_long_runs(self) -> bool:
+        """Whether a small bias adds up over far longer runs than it was trained on."""
+        stays_near = Errors.pooled(self.errors).means[-1] < STILL_NEAR
+        return bool(self.drifts_over > FAR_LONGER * max(self.horizon, HORIZONS[1]) and stays_near)
 
     def next_lesson(self, holdout: HoldOut, longest: int, effort: float) -> Lesson:
         """More units if the log can determine them, and longer runs if those still err more."""
@@ -85,9 +98,8 @@ class Learned(Trial):
         units = math.ceil(GROWTH * network.units)
         while units > network.units and replace(network, units=units).count > room:
             units -= 1
-        means = Errors.pooled(self.errors).means
         longer = [steps for steps in HORIZONS if 1 < self.horizon < steps <= longest]
-        drifts = longer and means[-1] > 2 * np.interp(self.horizon, holdout.horizons, means)
+        drifts = longer and self.drifts_over
         return Lesson(units, (longer[0] if drifts else self.horizon,), round(effort * ITERATIONS))
 
     def fold_models(self, holdout: HoldOut) -> list[Model]:
@@ -96,9 +108,11 @@ class Learned(Trial):
     def fit(self, data: Dataset, allowance: float) -> Model:
         """The first member trained on: under the heavy tail and then, if that helps, the light."""
         (network, parameters), rows = self.members[0], Rows(data, self.candidate.embedding)
-        fits = []
+        fits, shares = [], _shares(self.horizon)
+        if self.needs_long_runs:
+            shares[min(self.drifts_over, HORIZONS[-1])] = 1.0
         for tail in (HEAVY_TAIL, LIGHT_TAIL):
-            loss = Loss(network, rows, rows.spans, _shares(self.horizon), tail)
+            loss = Loss(network, rows, rows.spans, shares, tail)
             iterations = min(max(int(allowance / 2 / iteration_work(loss)), 1), ITERATIONS)
             parameters, _ = descend(loss, parameters, _decay(rows, rows.spans), iterations)
             fits.append(parameters)

@@ -135,8 +135,8 @@ def _as_many_as_fit(trials: Sequence[Trial]) -> tuple[Trial, ...]:
 
 
 def _fit_on_all(trial: Trial, data: Dataset, allowance: float) -> Model:
-    """On a short log a network owes much to its random start, so the folds' are blended."""
-    if isinstance(trial, Learned) and len(trial.members) > FOLDS:
+    """A network's drift, and its fit to a short log, owe much to chance; so blend the folds'."""
+    if isinstance(trial, Learned) and len(trial.members) > (1 if trial.needs_long_runs else FOLDS):
         each = _as_many_as_fit([replace(trial, members=(member,)) for member in trial.members])
         return blend([one.fit(data, allowance / len(each)) for one in each])
     return trial.fit(data, allowance)
