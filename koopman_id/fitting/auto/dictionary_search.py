@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, zip_longest
+from itertools import chain, compress, zip_longest
 
 import numpy as np
 
@@ -70,12 +70,15 @@ def find_invariant(pool: Pool, kind: str | None) -> tuple[str, ...]:
     in for a level that does matter, so the best model without any has a say as well.
     """
     criterion, plain = pool.criterion(), pool.embeddings[0]
+    if criterion.horizons == 1:  # a single step hardly shows a level's pull
+        return ()
     sharp = sorted(pool.of_type(Regressed), key=criterion.short_score)
     linear = next(trial for trial in sharp if trial.candidate.is_plain_linear)
     undelayed = next(trial for trial in sharp if not trial.outline.embedding.delays)
     others = {plain.output_names[integral.rate] for integral in find_integrals(pool.rows)}
     others |= {*plain.angles, *chain(*find_quaternions(pool.rows))}
-    found = tuple(name for name in plain.output_names if name not in others)
+    varying = compress(plain.output_names, np.ptp(pool.rows.outputs, axis=0))
+    found = tuple(name for name in varying if name not in others)
     for probe in one_per_structure([linear, undelayed, sharp[0], criterion.rank(sharp)[0]]):
         found = _without_effect(pool, probe, found)
     best = _promising(pool, of_kind(pool, kind), FINALISTS) if found else []
