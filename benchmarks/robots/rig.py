@@ -70,8 +70,11 @@ def log(robot, seed=0):
     return Dataset.from_arrays(ys, us, robot.dt, robot.outputs, robot.inputs)
 
 
-def drive(robot, command, gain=1.0):
-    """Mean tracking error under `command(measurement, time)`; infinite if the robot fell."""
+def drive(robot, command, gain=1.0, trace=None):
+    """Mean tracking error under `command(measurement, time)`; infinite if the robot fell.
+
+    `trace` gets the reference and the tracked outputs of each step.
+    """
     random, state, errors = np.random.default_rng(1), robot.start(), []
     columns = [robot.outputs.index(name) for name in robot.tracked]
     for k in range(robot.steps):
@@ -82,10 +85,12 @@ def drive(robot, command, gain=1.0):
             return np.inf
         wanted = robot.reference((k + 1) * robot.dt)
         errors.append(robot.error(robot.measure(state)[columns], wanted))
+        if trace is not None:
+            trace.append((wanted, robot.measure(state)[columns]))
     return robot.scale * float(np.mean(errors[robot.settle :]))
 
 
-def control(robot, model, gain=1.0, **settings):
+def control(robot, model, gain=1.0, trace=None, **settings):
     """The product's error and median step time, with no setting but the task's own."""
     bounds = {"input_min": tuple(robot.low), "input_max": tuple(robot.high)}
     controller, took = Controller(model, Problem(tracked=robot.tracked, **bounds, **settings)), []
@@ -97,4 +102,4 @@ def control(robot, model, gain=1.0, **settings):
         took.append(time.perf_counter() - began)
         return step.command
 
-    return drive(robot, command, gain), float(np.median(took))
+    return drive(robot, command, gain, trace), float(np.median(took))

@@ -120,7 +120,8 @@ class Observer(History):
 
     def update(self, outputs: Array, acted: Array) -> None:
         self._missed = 0
-        if not self._filter(self.continued(outputs), acted, self.state, self.drift, self.covariance):
+        measured = self.continued(outputs)
+        if not self._filter(measured, acted, self.state, self.drift, self.covariance):
             self.start(outputs, acted)
 
     def miss(self, acted: Array) -> None:
