@@ -89,7 +89,7 @@ class Controller:
         reference: ArrayLike,
         *,
         elapsed: float = 0.0,
-        late: bool = False,
+        late: bool | None = None,
     ) -> Step:
         """Answer one measurement.
 
@@ -102,7 +102,8 @@ class Controller:
                 Unless the problem sets a horizon, the first ten rows will do; the last is held.
             elapsed: Seconds since the last measurement, if that may differ from the sample time.
                 A sample that was lost is then not taken for a jump of the sensor.
-            late: Treat the plan as having missed its deadline, as in a recorded run.
+            late: Whether the plan misses its deadline, as in a recorded run; by default the
+                clock decides.
 
         Returns:
             The command to hold until the next measurement, and how it came about.
@@ -118,7 +119,7 @@ class Controller:
         if status not in _UNPLANNED:
             plan = self._plan(window)
             status = Status.FAILED if plan is None else status
-            if late or 0 < self.problem.deadline < perf_counter() - began:
+            if 0 < self.problem.deadline < perf_counter() - began if late is None else late:
                 plan, status = None, Status.LATE
         if status is not Status.BAD_MEASUREMENT:
             source = self._monitor.readings if self._monitor.reason else self._estimator.state

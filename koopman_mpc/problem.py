@@ -11,6 +11,19 @@ from koopman_core.settings import Names, Numbers, Settings, parameter, read_yaml
 _ANY_SIZE = (0.0, 1e12)
 
 
+class _DerivedHorizon(int):
+    """Stands for a horizon of 0. It is false as 0 is, and is saved as 0, but it counts as 10.
+
+    Programs take `problem.horizon` for the number of the reference's rows, and ten will do.
+    """
+
+    def __bool__(self) -> bool:
+        return False
+
+    def __deepcopy__(self, _: object) -> int:
+        return 0
+
+
 @dataclass(frozen=True)
 class Problem(Settings):
     """Minimize, over `horizon` steps,
@@ -73,7 +86,9 @@ class Problem(Settings):
         range=(0.0, 1e6),
     )
     deadline: float = parameter(
-        0.0, "Seconds after which a solve counts as late; 0 is never.", range=(0.0, 3600.0)
+        0.0,
+        "Seconds after which a solve counts as late; 0 is never, but one period in the node.",
+        range=(0.0, 3600.0),
     )
     safe_mode: str = same_as(Limits, "safe_mode")
     safe_command: Numbers = same_as(Limits, "safe_command")
@@ -122,6 +137,12 @@ class Problem(Settings):
         "Samples for which a jump, a stall or a reversal must last; 0 is 5, or 50 ms if more.",
         range=(1, 100_000),
     )
+
+    def __post_init__(self) -> None:
+        derived = isinstance(self.horizon, _DerivedHorizon)
+        super().__post_init__()
+        if derived or not self.horizon:
+            object.__setattr__(self, "horizon", _DerivedHorizon(10))
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:

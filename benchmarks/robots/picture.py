@@ -12,7 +12,7 @@ CAPTIONS = {
     "WeakPendulum": ("A weak pendulum swings up", False),
     "Iiwa": ("Seven joints follow sines", False),
     "Rover": ("A rover leaves its logged floor", True),
-    "FourTanks": ("Four tanks, with inverse response", False),
+    "FourTanks": ("Four tanks settle", False),
 }
 
 

@@ -51,6 +51,8 @@ def rehearse(
     model: Model, problem: Problem, method: str | None, reference: Reference | None
 ) -> Rehearsal:
     """Run the real controller against the model, as it is and with wrong gains and delays."""
+    allowed = min(model.sample_time, problem.deadline or model.sample_time)
+    problem = replace(problem, deadline=0.0)  # A busy computer must not spoil the runs.
     stage = _Stage(Controller(model, problem, method), reference)
     run = stage.run(stage.reference)
     reason = stage.controller.reason
@@ -72,9 +74,9 @@ def rehearse(
             failures.append(
                 "It does not survive an actuator that is 10% off; raise input_change_weight."
             )
-    if run.step_us_median > 1e6 * model.sample_time:
-        failures.append("A step takes longer than the period; use rti, or a smaller model.")
-    warnings = () if failures else tuple(_warnings(run, model.sample_time, gains, delay))
+    if run.step_us_median > 1e6 * allowed:
+        failures.append("A step outlasts the period or the deadline; use rti, or a smaller model.")
+    warnings = () if failures else tuple(_warnings(run, allowed, gains, delay))
     return Rehearsal(stage.controller, run, expected, gains, delay, tuple(failures), warnings)
 
 
@@ -104,6 +106,7 @@ class _Stage:
         self._length = float(np.linalg.norm((there - here) / self.scale))
 
         steps = max(LEAST_MOVE_STEPS, 2 * len(controller.reference_offsets))
+        steps += model.lag + problem.delay
         shares = np.r_[0, (1 - np.cos(np.linspace(0, np.pi, 21))) / 2, 1]
         times = np.r_[0, np.linspace(0.5, 1.5, 21), 5.5] * steps * model.sample_time
         points = here + np.outer(shares, there - here)
@@ -139,7 +142,9 @@ class _Stage:
         if self.controller.reason:
             return f"the controller has stopped the robot: {self.controller.reason}"
         # With more tracked outputs than inputs, the target may well be out of reach.
-        allowed = 1.0 if len(run.tracked) > len(run.input_names) else (1 - PROGRESS) * self._length
+        allowed = (1 - PROGRESS) * self._length
+        if len(run.tracked) > len(run.input_names):
+            allowed = self._length + LOST
         if not self.scaled_errors(run)[end].mean() < allowed:
             return "the outputs run away or stay off target; leave horizon and the weights unset"
         if self._swing(run) > CHATTER:
@@ -179,7 +184,7 @@ def _warnings(run: Run, period: float, gains: tuple[float, float], delay: int) -
         "more.": gains[0] > WEAKER[1] or gains[1] < STRONGER[1],
         "It does not survive one sample of unknown delay; set delay if the robot has one, or raise "
         "input_change_weight.": delay == 0,
-        "Some steps take longer than the period on this computer.": run.step_us_p99 > 1e6 * period,
+        "Some steps outlast the period or the deadline here.": run.step_us_p99 > 1e6 * period,
         f"{run.out_of_range_steps} steps leave the range seen in training, where the model is a "
         "guess.": run.out_of_range_steps > 0,
         f"{run.failed_steps} steps had no usable plan.": run.failed_steps > 0,

@@ -39,7 +39,6 @@ def run(args: Namespace) -> int:
         problem,
         tracked=as_outputs(problem.tracked or (reference.names if reference else ()), outputs),
         bounded_outputs=as_outputs(problem.bounded_outputs, outputs),
-        deadline=0.0,  # A busy computer must not change the verdict.
     )
     rehearsal = rehearse(model, problem, pick(ModelSettings, given).controller, reference)
 

@@ -61,7 +61,7 @@ class IdentificationArguments(Settings):
     kind: str = parameter("bilinear", "The realization.", choices=dict.fromkeys(KINDS.values()))
     degree: int = parameter(3, "The highest degree of the monomials.", range=(1, 20))
     auto: bool = parameter(
-        False, "Search for the dictionary instead. An arm in space does above degree 2."
+        False, "Search for the model, as an arm in space always does above degree 2."
     )
     namespace: str = same_as(ArmTrackingArguments, "namespace")
     bag: str = same_as(ArmTrackingArguments, "bag")

@@ -78,7 +78,10 @@ class Changes:
             with suppress(KoopmanError):  # Another kind of model gets its own default.
                 method = choose_method(model, recorded["controller"])
         # A run that names no monitor is older than that.
-        settings = {"monitor": False, **recorded["problem"], **self.settings, "deadline": 0.0}
+        settings = {"monitor": False, **recorded["problem"], **self.settings}
+        # The recording says which steps were late. To rti the deadline is only a budget of work.
+        if method != "rti":
+            settings["deadline"] = 0.0
         return Controller(model, Problem.from_parameters(settings), method)
 
 

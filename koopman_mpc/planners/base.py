@@ -41,7 +41,7 @@ class Planner(ABC):
         """
 
     def reset(self, hurried: bool = False) -> None:
-        """Forget every earlier plan. If `hurried`, the next takes no longer than usual."""
+        """Forget every earlier plan. If `hurried`, the next does no more work than it must."""
         self.guess = None
 
     def continue_from(self, other: "Planner", order: Indices, last: Array) -> None:

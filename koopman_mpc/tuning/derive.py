@@ -40,7 +40,10 @@ LEAST_DIFFERENCE = 0.3  # between responses: a robot is never quite as linear as
 
 
 def derive(model: Model, problem: Problem) -> Tuning:
-    """What suits the model, given the settings that the problem has."""
+    """What suits the model, given the problem's weights, bounds and noise.
+
+    The loop that is studied has the observer, and no delay: a known one is compensated.
+    """
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         return _derive(model, problem)
     return PAPER  # The model explodes. Its steps will fail, and say so.
@@ -73,8 +76,8 @@ def _derive(model: Model, problem: Problem) -> Tuning:
     def is_enough(share: float) -> bool:
         return _typical([each.loss(horizon, share) for each in regulators]) <= LOSS
 
-    share = SMALL_SHARE
-    if difference <= ALIKE and not is_enough(0.0):
+    share = 0.0 if problem.terminal_weight else SMALL_SHARE
+    if share and difference <= ALIKE and not is_enough(0.0):
         share = 1.0
     elif not is_enough(share):
         horizon = longer

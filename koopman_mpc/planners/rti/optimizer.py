@@ -56,7 +56,10 @@ class Optimizer:
         self.caution = Caution(o, weights, bounds, calming)
         reference, drift = np.zeros((steps + o.preview, len(o.tracked))), np.zeros(n)
         wraps = np.isin(o.tracked, np.setdiff1d(model.embedding.angle_indices, o.bounded))
-        goal = Goal(reference, o.tracked, wraps, o.idle, weights, bounds, qp.softness)
+        # Errors are measured in spreads of the output that weighs most, whatever its weight.
+        self._heaviest = float((weights[0] * unit**2)[o.tracked].max()) or 1.0
+        gauge = weights[0, :n] / self._heaviest
+        goal = Goal(reference, o.tracked, wraps, o.idle, weights, gauge, bounds, qp.softness)
         points, path = np.zeros((2, steps + 1, size))
         self._laws = laws = Laws(points, np.zeros((steps + 1, m)), stages.gains, stages.feedforward)
         self._rolled = rolled = RollOut(
@@ -65,6 +68,9 @@ class Optimizer:
         self._tail = tail = Tail(
             o.terminal_steps, np.zeros((size, size)), np.zeros(size), np.zeros(len(unit))
         )
+        # From zero, the Riccati equation would be slow to notice that an untracked output runs off.
+        self._first_curvature = np.diag(np.r_[self._heaviest / unit[:n] ** 2, np.zeros(size - n)])
+        self._first_curvature *= o.terminal_share * bool(o.terminal_steps)
         predictor = Predictor.of(model, steps)
         moving = bundle(laws, rolled, drift, reference, previous)
         following = bundle(predictor, drift, previous, laws, rolled, goal, tail)
@@ -85,8 +91,8 @@ class Optimizer:
 
     @property
     def outlook(self) -> float:
-        """The cost if the shortfall were to last for another horizon, to compare plans by."""
-        return self.cost + len(self.inputs) * self.shortfall**2
+        """The scaled cost if the shortfall lasted another horizon; plans are compared by it."""
+        return self.cost / self._heaviest + len(self.inputs) * self.shortfall**2
 
     @property
     def typical_error(self) -> float:
@@ -106,8 +112,9 @@ class Optimizer:
     def start(self, inputs: Array) -> bool:
         """Roll out a guess: one input, or a row for each step."""
         self._laws.inputs[:-1], self._damping, self._sweeps = inputs, 0.0, self._tail.steps
-        for stale in (self._laws.gains, self._tail.curvature, self._tail.slope):
+        for stale in (self._laws.points, self._laws.gains, self._tail.slope):
             stale[:] = 0.0
+        self._tail.curvature[:] = self._first_curvature
         return self.resume()
 
     def start_still(self, last: Array) -> bool:
@@ -116,10 +123,13 @@ class Optimizer:
         held, laws, slopes = self.cost, self._laws, self._qp.stages.slopes
         self._approximate(0.0)
         slopes[1:] = slopes[0]
-        self._update_terminal(self._tail.steps)
+        self._update_terminal(self._sweeps)
         laws.points[:], laws.gains[:], laws.inputs[:] = laws.points[0], laws.gains[-1], last
         self._tail.slope[:] = 0.0
-        return (self.resume() and self.cost < held) or self.start(last)
+        if not (self.resume() and self.cost < held):
+            return self.start(last)
+        self._sweeps = SWEEPS  # The plan ends near where the equation has just been solved.
+        return True
 
     def improve(self, iterations: int) -> bool:
         """Take Gauss-Newton steps from the last roll-out; false if a number is not finite."""
@@ -149,6 +159,8 @@ class Optimizer:
         for mine, theirs in zip(self._memory(), other._memory(), strict=True):
             mine[:] = theirs
         self.cost, self._damping = other.cost, other._damping
+        if not self._tail.steps:
+            self._tail.curvature[:] = self._laws.gains[-1] = 0.0
 
     def _follow(self, share: float) -> float:
         """Roll out; returns the terminal cost."""

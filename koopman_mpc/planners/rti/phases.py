@@ -43,7 +43,7 @@ def follow(work: Bundle, share: float) -> tuple[float, float, float, float]:
     """
     predictor, drift, previous, laws, rolled, goal, tail = work.parts
     (points, inputs, gains, feedforward), (path, applied, signals, errors) = laws, rolled
-    reference, tracked, wraps, idle, weights, bounds, softness = goal
+    reference, tracked, wraps, idle, weights, gauge, bounds, softness = goal
     model, states, slots = predictor.dynamics, predictor.states, predictor.slots
     (steps, m), n = applied.shape, len(drift)
     total, first, late = 0.0, 0.0, math.inf
@@ -73,8 +73,9 @@ def follow(work: Bundle, share: float) -> tuple[float, float, float, float]:
         for t, i in enumerate(tracked):
             error = signals[k, i] - reference[k, t]
             errors[k, i] = error - TURN * np.rint(error / TURN) if wraps[t] else error
-            miss += weights[k, i] * errors[k, i] ** 2
-        total, first = total + miss, first if k else miss
+            total += weights[k, i] * errors[k, i] ** 2
+            miss += gauge[i] * errors[k, i] ** 2
+        first = first if k else miss
         if k >= steps // 2:
             late = min(late, miss)
     if not (total < DIVERGED and math.isfinite(signals.sum())):

@@ -55,9 +55,10 @@ class Rti(Planner):
             self._plan.distance, self._plan.shortfall = other._plan.distance, other._plan.shortfall
             self._plan.caution.level = other._plan.caution.level
             same = other.model.embedding == self.model.embedding
+            same = same and np.array_equal(other.model.A, self.model.A)
             if same and other.objective.horizon == self.objective.horizon:
                 self._plan.copy_from(other._plan)
 
     def _adopt(self, plan: Optimizer) -> Plan:
-        self._plan = plan
+        self._plan, self._first_iterations = plan, FIRST_ITERATIONS
         return Plan(plan.inputs.copy(), plan.outputs.copy())

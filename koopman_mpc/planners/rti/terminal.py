@@ -20,7 +20,7 @@ from koopman_mpc.qp.riccati import back_substitute, copy, factor
 def update(work: Bundle, sweeps: int) -> float:
     """Set the terminal cost and its law for the roll-out just linearized; returns its value."""
     stages, laws, rolled, goal, tail, end_curvature, end_slope = work.parts
-    reference, tracked, _, _, weights, bounds, _ = goal
+    reference, tracked, _, _, weights, _, bounds, _ = goal
     steps, curvature, slope, gradients = tail
     last, size, errors = len(rolled.inputs), len(slope), rolled.errors[-1]
     origin, end, weight = rolled.path[last - 1], rolled.path[last], weights[last]

@@ -44,6 +44,7 @@ class Goal(NamedTuple):
         wraps: For each tracked output, whether a full turn is no error.
         idle: The inputs' target.
         weights: On the squares of the errors, in their own units; a row for each law.
+        gauge: Like the weights on the outputs, for the scaled error that caution goes by.
         bounds, softness: Of the signals; see `StagedQp`.
     """
 
@@ -52,6 +53,7 @@ class Goal(NamedTuple):
     wraps: Array
     idle: Array
     weights: Array
+    gauge: Array
     bounds: Array
     softness: Array
 

@@ -3,7 +3,7 @@
 The models come from `fit`, which is quick. `make bench` takes the same robots through `--auto`.
 """
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cache
 
 import numpy as np
@@ -13,7 +13,7 @@ from benchmarks.robots.equations import Crane, Quadrotor, Segway
 from benchmarks.robots.rig import control, log
 from benchmarks.robots.standard import CartPole, FourTanks, WeakPendulum
 from koopman_id import SettingError, fit
-from koopman_mpc import Controller, Problem
+from koopman_mpc import Controller, Problem, Status
 
 LINEAR = {"kind": "linear", "degree": 1}
 FITS = {
@@ -74,6 +74,15 @@ def test_ten_rows_of_reference_will_do_and_the_last_is_held():
     assert short.step(np.zeros(4), rows).command == whole.step(np.zeros(4), held).command
     with pytest.raises(SettingError, match="needs the shape"):
         short.step(np.zeros(4), np.zeros(11))
+
+
+def test_a_program_may_still_count_its_rows_by_the_problems_horizon():
+    _, model = identified(CartPole)
+    problem = replace(Problem(), tracked=("cart",))
+    for same in (problem, Problem(**asdict(problem))):
+        controller = Controller(model, same)
+        assert len(controller.reference_offsets) > same.horizon == 10
+        assert controller.step(np.zeros(4), np.zeros((same.horizon, 1))).status is Status.OK
 
 
 def test_noisier_sensors_get_a_calmer_loop():
