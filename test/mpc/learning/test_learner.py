@@ -125,16 +125,18 @@ def test_it_keeps_to_the_rate_and_brings_the_robot_back_to_rest():
     np.testing.assert_allclose(bench.state, [0.2, 0], atol=0.08)
 
 
-def test_it_stops_inside_the_limits_when_the_drive_is_reversed():
+def test_it_stops_inside_the_limits_when_the_drive_is_reversed_in_their_middle():
     bench = Bench(safe_command=0.01)
     bench.puck.gain = 20
-    bench.run(500)
+    steps = len(bench.run(500))
+    while steps < 2000 and np.any(np.abs(bench.state) > (0.3, 0.5)):
+        steps += len(bench.run(1))
     bench.puck.gain *= -1
     assert any(bench.run(1)[0].status is Status.FAILED for _ in range(100))
     assert abs(bench.state[0]) < 1
     assert "x no longer answers" in bench.learner.fault
     assert {(step.status, *step.command) for step in bench.run(5)} == {(Status.FAILED, 0.01)}
-    assert len(bench.learner.data().episodes[0]) < 520
+    assert len(bench.learner.data().episodes[0]) <= steps
 
 
 def test_it_stops_outside_a_limit_and_says_how_far():
