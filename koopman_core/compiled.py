@@ -39,8 +39,10 @@ _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit` with these options, and with a cache that is never stale."""
 
+    options.setdefault("_nrt", True)
+
     def decorate(function: Function) -> Function:
-        dispatcher: Any = numba.njit(**{"_nrt": True} | options)(function)
+        dispatcher: Any = numba.njit(**options)(function)
         if is_jitted(dispatcher):  # not so under NUMBA_DISABLE_JIT
             vars(dispatcher)["_cache"] = _Cache(dispatcher)
         return dispatcher
