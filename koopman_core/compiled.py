@@ -41,6 +41,8 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
     options.setdefault("_nrt", True)
 
+    options.setdefault("_nrt", True)  # or it would inherit the setting of its first caller
+
     def decorate(function: Function) -> Function:
         dispatcher: Any = numba.njit(**options)(function)
         if is_jitted(dispatcher):  # not so under NUMBA_DISABLE_JIT

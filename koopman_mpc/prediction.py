@@ -84,6 +84,11 @@ def holding_input(model: Model, outputs: Array, low: Array, high: Array) -> Arra
     return guess
 
 
+def model_error(model: Model, noise: Array) -> Array:
+    """Each output's one-step error in training, less the noise of the two samples that it spans."""
+    return np.sqrt(np.maximum(model.residual**2 - 2 * noise**2, 0))
+
+
 def state_layout(model: Model) -> Layout:
     """How the model's state moves on. It gains the input before, if it holds none."""
     n, m, embedding = len(model.output_names), len(model.input_names), model.embedding

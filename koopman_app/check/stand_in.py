@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from koopman_core.arrays import Array, Indices
 from koopman_id.model.realization import Model
-from koopman_mpc.prediction import Predictor
+from koopman_mpc.prediction import Predictor, model_error
 from koopman_mpc.tuning.linear import Linearization
 
 # In the search for a rest, moving by a typical step weighs as much as lying so many spreads away.
@@ -55,8 +55,7 @@ class StandIn:
         self._predictor, self._state = Predictor.of(model), model.at_rest(*start)
         self._start, self._noise, self._strength = start, noise, flaws.strength
         self._waiting = deque([start.inputs] * (known_delay + flaws.delay))
-        # A one-step error holds the noise of at least two samples, which is added apart.
-        self._error = flaws.errs * np.sqrt(np.maximum(model.residual**2 - 2 * noise**2, 0))
+        self._error = flaws.errs * model_error(model, noise)
         self._random, self._far = np.random.default_rng(0), RUNAWAY * model.scaling.outputs.scale
 
     def step(self, command: ArrayLike) -> None:

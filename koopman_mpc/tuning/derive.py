@@ -6,6 +6,7 @@ The loop is studied at a few states from the training data, and what most of the
 from contextlib import suppress
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from koopman_core.arrays import Array
 from koopman_id.model.realization import Model
 from koopman_mpc.estimation.observer import observer_variances
 from koopman_mpc.objective import PAPER, Objective, Tuning
+from koopman_mpc.prediction import model_error
 from koopman_mpc.problem import Problem
 from koopman_mpc.tuning.effort import affordable_steps
 from koopman_mpc.tuning.linear import Estimator, Linearization, Loop, Regulator
@@ -29,6 +31,7 @@ JITTER = 0.02  # of an input's range, that noise may move the command by: it kee
 SWING = 2.0  # in spreads of an output: the move that the horizon is to contain
 SETTLED = 0.8  # of its final value, at which a response that is smaller than that has arrived
 PREVIEWED = 0.95  # of the coming reference's pull on the present input
+TRUSTED = 4.0  # steps' worth of motion that the model's errors may add up to within the horizon
 LONGEST_HORIZON, LONGEST_PREVIEW = 100, 300  # steps; beyond that, sample more slowly
 LOSS = 1.05  # what a horizon may cost over an endless one, to count as long enough
 # The terminal cost is a linear guess, which misleads a nonlinear robot. It counts in full only if
@@ -162,10 +165,12 @@ def _horizons(
         swings.append((reach < np.minimum(SWING, SETTLED * reach[-1])).sum(axis=0).max())
     reversal = (2 * half_range / o.max_step).max()
     needed = max(_typical(swings), preview / 2, PAPER.horizon - reversal) + reversal
-    longest = max(min(affordable_steps(model), LONGEST_HORIZON), PAPER.horizon)
+    crudeness = np.median(model_error(model, model.noise) / model.scaling.increments.scale)
+    trusted = TRUSTED / (float(crudeness) + 1e-9)
+    longest = max(min(affordable_steps(model), trusted, LONGEST_HORIZON), PAPER.horizon)
     return [round(min(steps, longest)) for steps in (needed, 2 * needed)]
 
 
-def _typical(values: list[float] | list[int] | Array) -> float:
+def _typical(values: list[Any]) -> float:
     """The median, in which what is not a number counts as huge."""
     return float(np.median(np.nan_to_num(values, nan=1e30, posinf=1e30)))

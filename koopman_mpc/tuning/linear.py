@@ -1,6 +1,6 @@
 """The model linearized at one point, and the loop that `rti` and its observer close around it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,7 +108,7 @@ class Regulator:
     def _step_back(self, curvature: Array) -> tuple[Array, Array]:
         A, B, ahead = self.plant.A, self.plant.B, DISCOUNT * curvature
         cross = self._S + B.T @ ahead @ A
-        gain = -np.linalg.solve(self._R + B.T @ ahead @ B, cross)
+        gain: Any = -np.linalg.solve(self._R + B.T @ ahead @ B, cross)
         earlier = self._Q + A.T @ ahead @ A + cross.T @ gain
         return gain, (earlier + earlier.T) / 2
 

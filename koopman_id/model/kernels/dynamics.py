@@ -42,7 +42,8 @@ class Dynamics(NamedTuple):
         """The weights as `linearize` takes them; shape (blocks, slots, rows padded with zeros)."""
         blocks, rows, _ = self.weights.shape
         by_slot = np.zeros((blocks, len(self.blank), -(-rows // WIDTH) * WIDTH))
-        np.add.at(by_slot, np.s_[:, self.results, :rows], self.weights.swapaxes(1, 2))
+        for padded, block in zip(by_slot, self.weights, strict=True):
+            np.add.at(padded[:, :rows], self.results, block.T)
         return by_slot
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from koopman_core.arrays import Array, Indices
 from koopman_mpc.objective import Objective
@@ -50,7 +51,7 @@ class Goal(NamedTuple):
 
     reference: Array
     tracked: Indices
-    wraps: Array
+    wraps: NDArray[np.bool_]
     idle: Array
     weights: Array
     gauge: Array
