@@ -135,8 +135,12 @@ def _robust_loop(
     weight, speed = min(found, key=found.__getitem__)
     chosen = Tuning(change_weight=weights[weight], observer_speed=float(OBSERVER_SPEEDS[speed]))
     is_precise = np.all(model.residual < PRECISE * model.scaling.increments.scale)
-    if is_precise and not speed and not any(flaws(weight, QUICK_OBSERVER)):
-        chosen = chosen._replace(observer_speed=QUICK_OBSERVER)
+    if is_precise and not speed:
+        # The second weight costs next to no precision, and may be what the quick observer needs.
+        for rung in range(weight, min(max(weight, 1) + 1, len(weights))):
+            if not any(flaws(rung, QUICK_OBSERVER)):
+                quick = Tuning(change_weight=weights[rung], observer_speed=QUICK_OBSERVER)
+                return quick, regulators(rung)
     return chosen, regulators(weight)
 
 
