@@ -85,7 +85,8 @@ def test_another_system_gets_the_predictions_alone_with_divergence_shown(
     other_system, tmp_path, capsys
 ):
     train, val = map(str, other_system)
-    assert main(["paper", "--out", str(tmp_path), "--train", train, "--val", val]) == 0
+    files = ["--train", train, "--val", val, "--keep-spikes"]  # the far start looks like a spike
+    assert main(["paper", "--out", str(tmp_path), *files]) == 0
     printed = capsys.readouterr()
     assert "no controller will run" in printed.err
     numbers = json.loads((tmp_path / "numbers.json").read_text(), parse_constant=pytest.fail)

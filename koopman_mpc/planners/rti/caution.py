@@ -23,7 +23,7 @@ RAMP = 4  # steps over which the reserve builds up, so that the present step may
 # Gauss-Newton leaves out a curvature of about the shortfall times the plant's sensitivity. This
 # many times that, as damping and as a weight, keeps a robot still at the edge of its reach.
 CURVATURE = 12.0
-GROWTH = 3.0  # of that weight with the shortfall: the farther out, the less the model is worth
+GROWTH = 6.0  # of that weight with the shortfall: the farther out, the less the model is worth
 RINGING = 3e-3  # the most weight for the present error; it halves a quick loop's gain twice over
 
 Level = tuple[float, float, float]

@@ -47,10 +47,13 @@ def assert_same(data, other):
 def test_a_base_is_recorded_from_two_topics_and_its_bag_plays_to_the_same_data(graph, tmp_path):
     robot = graph.run("robot", sys.executable, EXAMPLES / "diff_drive.py")
     odometry = graph.listen(Odometry, "/odom")
+    graph.connect(lambda: odometry, "the odometry")  # or the recorder may hear more than we do
     data = record(graph, tmp_path, "mobile_base", 30)
     assert data.output_names == ("x", "y", "yaw", "speed", "turn_rate")
     assert data.input_names == ("forward", "turn")
     assert data.snapshots > 10
+    now = graph.node.get_clock().now().to_msg().sec
+    graph.wait_until(lambda: odometry[-1].header.stamp.sec > now, "the last odometry")
     poses = [message.pose.pose for message in odometry]
     truth = {(p.position.x, p.position.y, to_angles(p.orientation)[2]) for p in poses}
     outputs = np.vstack([episode.outputs for episode in data.episodes])

@@ -91,7 +91,7 @@ def test_settings_and_model_change_while_it_runs(graph, tmp_path):
     joint_model(inputs=("left", "right")).save(tmp_path / "other_robot.yaml")
     joint_model(kind="bilinear").save(tmp_path / "bilinear.yaml")
     refused = {
-        "out of range": {"horizon": 0},
+        "out of range": {"horizon": -1},
         "Wrong parameter type": {"horizon": "ten"},
         "read-only": {"lockstep": True},
         "must be below input_max": {"input_min": [2.0]},
