@@ -12,7 +12,7 @@ from koopman_id.evaluation.folds import Errors
 from koopman_id.fitting.auto import candidates, trials
 from koopman_id.fitting.auto.candidates import Candidate
 from koopman_id.fitting.auto.pool import Pool
-from koopman_id.fitting.auto.ranking import CLEARLY, one_per_structure
+from koopman_id.fitting.auto.ranking import CLEARLY, EXACT, one_per_structure
 from koopman_id.fitting.auto.trials import Regressed
 from koopman_id.fitting.structure import find_integrals, find_quaternions
 from koopman_id.model.dictionaries import Monomials
@@ -26,6 +26,9 @@ LARGEST_CANDIDATE = 0.05  # of all work
 LONGEST_REFINEMENT = 500  # steps; the gradients of longer runs are too rough to follow
 WITHOUT_EFFECT = 1.2  # a level matters if any output's error grows more than this without it
 NO_LEAK = 1.4  # likewise over the longest runs, which alone show a slow leak but are few
+# A crude probe's error hardly grows, whatever it loses. So what the level explains of any output's
+# short runs must also be less than this share of that output's motion.
+SMALL_EFFECT = 0.12
 WITHIN_REACH = 2.5  # refinement seldom gains more than this factor over short runs
 
 
@@ -120,13 +123,15 @@ def _without_effect(pool: Pool, probe: Regressed, names: tuple[str, ...]) -> tup
     results = pool.run("testing which positions matter", trials.screen, orders)
     criterion = pool.criterion()
     short = replace(criterion, horizons=min(criterion.horizons, 3)).output_errors
+    before, motion = Errors.pooled(probe.errors), Errors.pooled(pool.trivial).by_output
 
     def as_good(trial: Regressed) -> bool:
-        long, before = (
-            Errors.pooled(t.errors).means[criterion.horizons - 1] for t in (trial, probe)
-        )
+        after, longest = Errors.pooled(trial.errors), criterion.horizons - 1
+        lost = after.by_output**2 - before.by_output**2
         return bool(
-            np.all(short(trial) < WITHOUT_EFFECT * short(probe)) and long < NO_LEAK * before
+            np.all(short(trial) < WITHOUT_EFFECT * short(probe))
+            and after.means[longest] < NO_LEAK * before.means[longest]
+            and np.all((lost <= (SMALL_EFFECT * motion) ** 2 + EXACT**2)[:2])
         )
 
     return tuple(name for name, (trial,) in zip(names, results, strict=True) if as_good(trial))
