@@ -15,7 +15,8 @@ from koopman_id.model.dictionaries import Dictionary
 from koopman_id.model.dictionaries.signals import Signals
 from koopman_id.model.embedding import Embedding, Rows
 from koopman_id.model.kernels.tape import Tape
-from koopman_id.model.realization import KINDS, Model, basis_size, matrix_shapes
+from koopman_id.model.kinds import KINDS, basis_size, matrix_shapes
+from koopman_id.model.realization import Model
 from koopman_id.model.scaling import Scaling
 
 BLOCK = 1024  # snapshots lifted at a time; enough for fast products, in little memory

@@ -22,7 +22,8 @@ from koopman_id.model.format import (
     decode,
 )
 from koopman_id.model.kernels.tape import Tape
-from koopman_id.model.realization import KINDS, Model, matrix_shapes
+from koopman_id.model.kinds import KINDS, matrix_shapes
+from koopman_id.model.realization import Model
 from koopman_id.model.scaling import Scaling, Spread
 
 __all__ = ["PREFIX", "flatten", "load_model", "model_from_parameters"]

@@ -15,13 +15,13 @@ from koopman_id.model.embedding import Embedding, Rows, Runs
 from koopman_id.model.format import model_text
 from koopman_id.model.kernels.dynamics import Dynamics, follow, roll_out_many
 from koopman_id.model.kernels.tape import Tape
+from koopman_id.model.kinds import basis_size, matrix_shapes, run_lifted
 from koopman_id.model.scaling import Scaling
 from koopman_id.model.state_space import FUNCTIONS, Linearization, StateSpace
 
 if TYPE_CHECKING:
     import casadi
 
-KINDS = ("linear", "bilinear", "nonlinear")
 SETTLING = 3  # times their warm-up, hidden states follow a system at rest; training goes this far
 
 
@@ -210,8 +210,8 @@ class Model:
             outputs = roll_out_many(self.dynamics, states, whole.lengths, inputs, measured)
             outputs = outputs[steps > np.repeat(runs.starts, whole.lengths)]
         else:
-            per_run = np.split(inputs, np.cumsum(runs.lengths)[:-1])
-            outputs = np.vstack(list(map(self._run_lifted, self.lift(states), per_run)))
+            matrices = self.A, self.B, self.H, self.C
+            outputs = run_lifted(*matrices, self.lift(states), runs.lengths, inputs)
         outputs[~np.isfinite(outputs).all(axis=1)] = np.nan
         return outputs
 
@@ -313,39 +313,6 @@ class Model:
         return Dynamics(
             tape.operations, tape.results, tape.new_slots(), weights, split, tape.units, hidden
         )
-
-    @cached_property
-    def _stacked(self) -> Array:
-        return np.vstack([self.A, *self.H])
-
-    def _run_lifted(self, z: Array, inputs: Array) -> Array:
-        pushes, stacked = inputs @ self.B.T, self._stacked
-        mixes = np.c_[np.ones(len(inputs)), inputs][:, : len(self.H) + 1]
-        with np.errstate(all="ignore"):
-            for mix, push in zip(mixes, pushes, strict=True):
-                push += mix.dot(stacked.dot(z).reshape(len(mix), -1))
-                z = push
-            return pushes @ self.C.T
-
-
-def basis_size(kind: str, functions: int, inputs: int) -> int:
-    """How many regressors a realization over that many observables has."""
-    return {"linear": functions + inputs, "bilinear": functions * (inputs + 1)}.get(kind, functions)
-
-
-def matrix_shapes(kind: str, embedding: Embedding, size: int) -> dict[str, tuple[int, ...]]:
-    """The shape of each matrix over `size` observables. Those that a kind lacks are empty."""
-    outputs, inputs = len(embedding.output_names), len(embedding.input_names)
-    if kind == "nonlinear":
-        rows = outputs + embedding.hidden
-        return {"A": (rows, size), "B": (0, inputs), "H": (0, size, size), "C": (outputs, size)}
-    bilinear = inputs if kind == "bilinear" else 0
-    return {
-        "A": (size, size),
-        "B": (size, inputs),
-        "H": (bilinear, size, size),
-        "C": (outputs, size),
-    }
 
 
 def _point(values: ArrayLike, width: int, what: str) -> Array:

@@ -20,7 +20,7 @@ from koopman_id.model.dictionaries import (
 )
 from koopman_id.model.dictionaries.signals import Signals
 from koopman_id.model.embedding import Embedding
-from koopman_id.model.realization import basis_size
+from koopman_id.model.kinds import basis_size
 
 DEGREES = (2, 3, 4, 5, 7)  # beyond these, polynomials only oscillate
 WELL_EXCITED = 0.06  # the weakest pattern in a window of inputs, relative to their spread

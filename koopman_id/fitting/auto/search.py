@@ -23,7 +23,8 @@ from koopman_id.fitting.auto.trials import Regressed, Trial
 from koopman_id.fitting.edmd import embed
 from koopman_id.fitting.noise import with_noise
 from koopman_id.fitting.structure import without_sign_flips
-from koopman_id.model.realization import KINDS, Model
+from koopman_id.model.kinds import KINDS
+from koopman_id.model.realization import Model
 
 REFINING, FINAL_FIT = 0.3, 0.08  # shares of all work
 LARGEST_BLEND = 1200  # functions of all members together; more would slow a controller down
