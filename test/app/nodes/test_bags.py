@@ -114,7 +114,8 @@ def test_playback_gives_the_live_snapshots_and_reaches_no_robot(run, graph, tmp_
     awaited = {"wait_for": [*playing.parameters["wait_for"], "probe"]}
     player = graph.start(replace(playing, parameters=playing.parameters | awaited))
     recorder, _visualizer = map(graph.start, audience)
-    for topic in ("robot_description", "snapshots", "markers"):
+    # The player waits for the probe's subscription to the command, so that comes last.
+    for topic in ("robot_description", "clock", "snapshots", "markers"):
         graph.wait_until(lambda topic=topic: graph.node.count_publishers(f"/replay/{topic}"), topic)
     topics = dict(graph.node.get_topic_names_and_types())
     assert {name for name in topics if "/replay/" not in name} <= {"/rosout", "/parameter_events"}

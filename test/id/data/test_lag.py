@@ -53,8 +53,8 @@ def log(plant, kind, lag, noise=0.002, feedback=None, seed=0):
     states, inputs, step, measure = (PLANTS | SLOW)[plant]
     rng = np.random.default_rng(seed)
     u, x, y = excitation(kind, rng, inputs), np.zeros(states), []
-    for k in range(ROWS):
-        y.append(measure(x) + noise * rng.normal(size=len(measure(x))))
+    for k, error in enumerate(noise * rng.normal(size=(ROWS, len(measure(x))))):
+        y.append(measure(x) + error)
         if feedback:
             u[k] = feedback(u[k], y[k][:inputs], y[max(k - 1, 0)][:inputs], u[k - 1], k)
         x = step(x, u[k - max(lag, 0)])

@@ -68,8 +68,10 @@ def test_it_holds_the_run_back_until_it_has_found_what_it_expects(graph, bag):
     file = bag / "run_0.mcap"
     graph.wait_until(lambda: file.exists() and b"heard" in file.read_bytes())
     assert not graph.node.count_subscribers("/command")
-    graph.node.create_publisher(JointTrajectory, "reference", LATCHED).publish(JointTrajectory())
+    reference = graph.node.create_publisher(JointTrajectory, "reference", LATCHED)
+    reference.publish(JointTrajectory(joint_names=["expected"]))
     graph.publisher(Float64MultiArray, "command")
+    graph.wait_until(lambda: b"expected" in file.read_bytes())  # It may trail the match.
     assert recorder.stop() == 0
     assert len(messages(bag, "/reference")) == 1
 
@@ -83,13 +85,14 @@ def test_it_hears_best_effort_measurements_and_each_reference_once(graph, bag):
     graph.node.create_timer(0.01, lambda: joints.publish(JointState(name=["heard"])))
     file = bag / "run_0.mcap"
     graph.wait_until(lambda: file.exists() and b"early" in file.read_bytes())
-    latched.publish(JointTrajectory(joint_names=["latched"]))
+    latched.publish(JointTrajectory(joint_names=["still latched"]))
+    graph.wait_until(lambda: b"still latched" in file.read_bytes())
     graph.publisher(JointTrajectory, "reference").publish(JointTrajectory(joint_names=["clicked"]))
     graph.wait_until(lambda: b"clicked" in file.read_bytes() and b"heard" in file.read_bytes())
     assert recorder.stop(signal.SIGTERM) == 0
 
     names = [message.joint_names for message in messages(bag, "/reference")]
-    assert names == [["early"], ["latched"], ["clicked"]]
+    assert names == [["early"], ["still latched"], ["clicked"]]
     with open_bag(bag) as opened:
         assert min(record.received for record in opened.records()) > started
         assert not opened.notes

@@ -17,7 +17,8 @@ def start(graph, file):
     recorder = graph.start("koopman_id recorder", settings)
     joints = graph.publisher(JointState, "joint_states", 5000)
     command = graph.publisher(Float64MultiArray, "command", 5000)
-    graph.wait_for_log(recorder, "recording to")
+    command.publish(Float64MultiArray())  # Its refusal shows that the recorder has matched us too.
+    graph.wait_for_log(recorder, "left out the command")
 
     def play(samples):
         for k in samples:
