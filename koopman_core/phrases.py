@@ -24,10 +24,10 @@ def listed(names: Sequence[str], most: int = 24) -> str:
 
 @contextmanager
 def blaming(path: Path | str) -> Iterator[None]:
-    """Name the file in an error, once. The readers word theirs to follow the name."""
+    """Put a name, if there is one, in front of an error. The readers word theirs to follow it."""
     try:
         yield
     except DataError as error:
-        if str(error).startswith(f"{path}: "):
+        if not path:
             raise
         raise type(error)(f"{path}: {error}") from error

@@ -25,9 +25,9 @@ class Replay(ReplayArguments):
         if not self.bag:
             raise SettingError("give bag:=DIR, the folder that a launch with bag:=DIR has recorded")
         check_outputs([self.data or None])
-        with open_bag(self.bag) as bag, blaming(Path(self.bag)):
+        with blaming(self.bag), open_bag(self.bag) as bag:
             description = first_message(bag, "robot_description")
-            sampling = Playback(bag, self.bag).sampling
+            sampling = Playback(bag).sampling
         urdf = description.data if description else ""
         shown, notes = viewer(urdf, self.rviz, simulated_time=True, clicks=False)
         if "sample_time" not in sampling:

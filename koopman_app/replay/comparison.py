@@ -90,7 +90,7 @@ def replay(
 ) -> Comparison:
     """Compare the commands in a bag with those of a changed, or the same, controller."""
     notes: list[str] = []
-    with open_bag(path) as bag, blaming(Path(path)):
+    with blaming(Path(path)), open_bag(path) as bag:
         settings = list(dict.fromkeys(s.settings for s in _statuses(bag) if s.settings))
         if not settings:
             raise DataError("is too short to hold the controller's settings; record for longer")

@@ -8,7 +8,6 @@ from itertools import islice
 from typing import Any
 
 from koopman_control.msg import Signal
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
@@ -18,7 +17,7 @@ from koopman_core.measurements import Assembler, Measurement, MeasurementSetting
 from koopman_core.nodes.graph import locate, message_class, published_type
 from koopman_core.nodes.internals import queued
 from koopman_core.nodes.listeners import publisher_names, robot_publications
-from koopman_core.nodes.topics import sending_time, unattended
+from koopman_core.nodes.topics import every, sending_time, unattended
 from koopman_core.phrases import listed
 from koopman_core.signals.fields import numbers, stamp, type_name
 from koopman_core.signals.picking import Picker
@@ -89,8 +88,7 @@ class MeasurementSubscription:
         self._homes = [self._subscribe(HOMES[home], home) for home in homes]
         self.want(items, max_skew)
         if attended:
-            steady = Clock(clock_type=ClockType.STEADY_TIME)
-            node.create_timer(_SEARCH_INTERVAL, self.search, clock=steady)
+            every(node, _SEARCH_INTERVAL, self.search)
 
     @property
     def names(self) -> tuple[str, ...]:

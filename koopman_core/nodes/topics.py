@@ -6,8 +6,10 @@ from typing import Any
 
 from builtin_interfaces.msg import Time
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
@@ -26,6 +28,11 @@ def unattended() -> dict[str, Any]:
     # While a message is unread, its event handlers would wake the executor without pause.
     no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
     return {"callback_group": _NotForExecutor(), "event_callbacks": no_events}
+
+
+def every(node: Node, seconds: float, callback: Callable[[], None]) -> None:
+    """Call back by the machine's clock, which goes on while simulated time stands still."""
+    node.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 def sending_time(info: Mapping[str, Any]) -> int:

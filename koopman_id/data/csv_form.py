@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.files import PathLike, replacing
-from koopman_id.data.episodes import Dataset, Episode, own_labels
+from koopman_id.data.episodes import Dataset, Episode, column_names, own_labels
 from koopman_id.data.numerals import number
 
 _FORMULA_OR_COMMENT = re.compile(r"['=+\-@#%/`\s]")
@@ -22,8 +22,7 @@ def format_header(
     output_names: Sequence[str], input_names: Sequence[str], reference_names: Sequence[str] = ()
 ) -> str:
     """The first line of a data file, with its line end."""
-    groups = (("y", output_names), ("u", input_names), ("r", reference_names))
-    signals = (_quoted(f"{prefix}.{name}") for prefix, names in groups for name in names)
+    signals = map(_quoted, column_names(output_names, input_names, reference_names))
     return ",".join(["episode", "t", *signals]) + "\n"
 
 

@@ -138,7 +138,7 @@ class Dataset:
         """
         pandas = optional("pandas", "a DataFrame")
         rows = np.vstack([np.column_stack([e.times, e.outputs, e.inputs]) for e in self.episodes])
-        names = [f"y.{name}" for name in self.output_names] + [f"u.{n}" for n in self.input_names]
+        names = column_names(self.output_names, self.input_names)
         frame = pandas.DataFrame(rows, columns=["t", *names])
         labels = own_labels(self.episodes) or range(len(self.episodes))
         frame.insert(0, "episode", np.repeat(labels, list(map(len, self.episodes))))
@@ -187,6 +187,14 @@ class Dataset:
             output_names=tuple(output_names),
             input_names=tuple(input_names),
         )
+
+
+def column_names(
+    outputs: Sequence[str], inputs: Sequence[str], references: Sequence[str] = ()
+) -> list[str]:
+    """What the project's tables call these signals."""
+    groups = {"y": outputs, "u": inputs, "r": references}
+    return [f"{prefix}.{name}" for prefix, names in groups.items() for name in names]
 
 
 def own_labels(episodes: Sequence[Episode]) -> list[str]:

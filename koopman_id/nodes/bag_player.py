@@ -4,11 +4,9 @@ import math
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NoReturn
 
 from koopman_control.msg import ControllerStatus, Signal
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock as ClockMessage
@@ -20,7 +18,7 @@ from koopman_core.errors import SettingError
 from koopman_core.nodes.listeners import have_listeners
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import LATCHED, flush, to_stamp
+from koopman_core.nodes.topics import LATCHED, every, flush, to_stamp
 from koopman_core.phrases import blaming, counted
 from koopman_core.settings import Settings, parameter
 from koopman_id.readers.bags import open_bag
@@ -61,9 +59,9 @@ class BagPlayer(Node):
         super().__init__("bag_player")
         self._settings = declare(self, PlayerSettings)
         self._cleanup = ExitStack()
-        self._bag = self._cleanup.enter_context(open_bag(self._settings.bag))
-        with blaming(Path(self._settings.bag)):
-            self._cues = Playback(self._bag, self._settings.bag).cues()
+        with blaming(self._settings.bag):
+            self._bag = self._cleanup.enter_context(open_bag(self._settings.bag))
+            self._cues = Playback(self._bag).cues()
         names = {role: f"{NAMESPACE}/{role}" for role in _PUBLISHED}
         for name in map(self.resolve_topic_name, names.values()):
             if name in self._bag.topics:
@@ -78,7 +76,7 @@ class BagPlayer(Node):
         self._next = next(self._cues, None)
         self._began: float | None = None
         self._count = 0
-        self.create_timer(_TICK, self._play, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        every(self, _TICK, self._play)
 
     def destroy_node(self) -> None:
         self._cleanup.close()

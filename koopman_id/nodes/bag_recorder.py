@@ -8,7 +8,6 @@ from typing import NoReturn
 
 from diagnostic_msgs.msg import DiagnosticArray
 from koopman_control.msg import ControllerStatus, Signal, Snapshot
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import JointState
@@ -21,6 +20,7 @@ from koopman_core.nodes.listeners import declare_onlooker
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.routing import find_routes, retried
 from koopman_core.nodes.runner import run
+from koopman_core.nodes.topics import every
 from koopman_core.phrases import counted
 from koopman_core.settings import Settings, parameter, same_as
 from koopman_core.signals.commands import CommandSettings
@@ -89,7 +89,7 @@ class BagRecorder(Node):
         self._follow_the_graph()
         self._held: list[Entry] = []
         self._failure: KoopmanError | None = None
-        self.create_timer(_PERIOD, self._write, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        every(self, _PERIOD, self._write)
         custom_data = dict(pair.split("=", 1) for pair in settings.custom_data)
         self._writer = BagWriter(settings.bag, settings.part, custom_data)
         self.get_logger().info(f"recording to {self._writer.path}")

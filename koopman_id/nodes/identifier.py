@@ -6,23 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
 from koopman_control.msg import Snapshot
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.task import Future
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from koopman_core.errors import KoopmanError
+from koopman_core.errors import DataError, KoopmanError
 from koopman_core.nodes.parameters import declare, on_change
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import LATCHED, flush
-from koopman_core.signals.fields import nanoseconds
+from koopman_core.nodes.topics import LATCHED, every, flush
+from koopman_id.data.episodes import Dataset
+from koopman_id.data.snapshots import SnapshotStore
 from koopman_id.fitting.job import FitJob
 from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 from koopman_id.nodes.recorder import SNAPSHOTS
-from koopman_id.recording.snapshot_store import SnapshotFormat, SnapshotStore
 
 
 class Identifier(Node):
@@ -42,7 +42,7 @@ class Identifier(Node):
         self._path = self.create_publisher(String, "model_path", LATCHED)
         self.create_subscription(Snapshot, "snapshots", self._take_snapshot, SNAPSHOTS)
         self.create_service(Trigger, "~/fit", self._fit, callback_group=ReentrantCallbackGroup())
-        self.create_timer(0.05, self._attend, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        every(self, 0.05, self._attend)
 
     def destroy_node(self) -> None:
         """Take a running fit along."""
@@ -57,17 +57,13 @@ class Identifier(Node):
         self._settings = replace(self._settings, **values)
 
     def _take_snapshot(self, message: Snapshot) -> None:
-        names = tuple(message.output_names), tuple(message.input_names)
-        stamps = nanoseconds(message.start), nanoseconds(message.end)
+        step = (self._store.first or message).sample_time
         try:
-            self._store.add(
-                SnapshotFormat(*names, message.sample_time),
-                message.episode,
-                stamps,
-                message.before,
-                message.command,
-                message.after,
-            )
+            if not np.isfinite([*message.before, *message.command, *message.after, step]).all():
+                raise DataError("it is not finite")
+            if message.sample_time != step:
+                raise DataError(f"it spans {message.sample_time:g} s, but earlier ones {step:g} s")
+            self._store.add(message)
         except KoopmanError as error:
             self.get_logger().warning(f"left out a snapshot: {error}", throttle_duration_sec=5.0)
         self._start_if_due()
@@ -91,11 +87,19 @@ class Identifier(Node):
     def _start(self) -> None:
         if self._job:
             raise KoopmanError("a fit is running; ask again when it has ended")
-        topic = self.resolve_topic_name("snapshots")
-        data = self._once if self._once.fit_files else self._store.dataset(topic)
+        data = self._once if self._once.fit_files else self._gathered()
         self._job_path, self._outcome = str(Path(self._settings.model_file).absolute()), Future()
         self._job = FitJob(data, replace(self._settings, model_file=self._job_path))
         self.get_logger().info("fitting a model")
+
+    def _gathered(self) -> Dataset:
+        topic, first = self.resolve_topic_name("snapshots"), self._store.first
+        if first is None:
+            raise DataError(f"no snapshot has arrived on {topic}; start a recorder first")
+        episodes = self._store.episodes()
+        y, u = [each.outputs for each in episodes], [each.inputs for each in episodes]
+        data = Dataset.from_arrays(y, u, first.sample_time, first.output_names, first.input_names)
+        return replace(data, source=topic)
 
     def _attend(self) -> None:
         self._start_if_due()

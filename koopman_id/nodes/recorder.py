@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import NoReturn
 
 from koopman_control.msg import Snapshot
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
@@ -16,7 +15,7 @@ from koopman_core.nodes.listeners import declare_onlooker
 from koopman_core.nodes.measuring import MeasurementSubscription
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import flush, to_stamp
+from koopman_core.nodes.topics import every, flush, to_stamp
 from koopman_core.signals.commands import CommandSettings
 from koopman_core.signals.names import names_of
 from koopman_id.recording.freezing import FreezeWatch
@@ -57,9 +56,8 @@ class Recorder(Node):
         )
         self._connect()
         self._last_hold = timeout + settings.sample_time
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(TICK, self._tick, clock=steady)
-        self.create_timer(_QUIET, self._explain_silence, clock=steady)
+        every(self, TICK, self._tick)
+        every(self, _QUIET, self._explain_silence)
         self._file = GrowingFile(settings.file, settings.sample_time) if settings.file else None
         self.get_logger().info(f"recording to {self._file.path if self._file else 'no file'}")
 

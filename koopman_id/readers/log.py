@@ -42,13 +42,11 @@ class Log:
 
     Attributes:
         outputs: For each selector, the names of the signals that it picked. Likewise `inputs`.
-        timed: If false, the file has no clock and `times` counts rows.
-        sample_time: The seconds between samples, if the file states them.
+        sample_time: The seconds between samples, if the file states them; else 0.
     """
 
     runs: list[Run]
     outputs: list[list[str]]
     inputs: list[list[str]]
     notes: list[str] = field(default_factory=list)
-    timed: bool = True
-    sample_time: float | None = None
+    sample_time: float = 0.0

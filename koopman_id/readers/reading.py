@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,7 +16,7 @@ from koopman_core.phrases import MissingSignalError, blaming, listed
 from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Dataset, Episode
 from koopman_id.data.lag.estimate import apply_lag
-from koopman_id.readers.log import Log, Run, Track
+from koopman_id.readers.log import Log
 from koopman_id.readers.naming import arrangement, renamed, split_selectors
 from koopman_id.readers.request import Request
 from koopman_id.readers.sources import Source, side_by_side, sources_of
@@ -106,9 +107,9 @@ def read_data(
         encoding=encoding or "",
         keep_spikes=keep_spikes,
         part=part,
+        model_dt=model.sample_time if model else 0.0,
     )
-    sources = sources_of(paths)
-    files = _open_all(sources, request, model)
+    files = _open_all(paths, request, model)
     sample_time = _sample_time(files, dt, model)
     output_names = model.output_names if model else renamed(files[0].log.outputs, new_outputs)
     input_names = model.input_names if model else renamed(files[0].log.inputs, new_inputs)
@@ -125,14 +126,15 @@ def read_data(
         if (y != np.arange(len(y))).any() or (u != np.arange(len(u))).any():
             found = [replace(e, outputs=e.outputs[:, y], inputs=e.inputs[:, u]) for e in found]
         episodes += found
-        notes += [f"{Path(file.name).name}: " * (len(files) > 1) + note for note in log.notes]
+        prefix = f"{Path(file.name).name}: " if len(files) > 1 else ""
+        notes += [prefix + note for note in dict.fromkeys(log.notes)]
     episodes, dead_time, note = apply_lag(episodes, lag, None if model is None else model.lag)
     return Dataset(
         tuple(_finished(episodes)),
         output_names,
         input_names,
         sample_time,
-        source=", ".join(source.name for source in sources),
+        source=", ".join(file.name for file in files),
         notes=(*notes, note),
         lag=dead_time,
     )
@@ -151,69 +153,64 @@ def read_table(path: PathLike) -> dict[str, Array]:
     return columns
 
 
-def _open_all(
-    sources: Sequence[Source], request: Request, model: ExpectedSignals | None
-) -> list[_File]:
-    """Each by itself or, if the first lacks a signal, side by side."""
-    try:
-        first = _open(sources[0], request, model)
-    except MissingSignalError as error:
-        wanted = request.outputs + request.inputs or (model.output_names if model else ())
-        named = any(names_a_table(selector, s.stem) for selector in wanted for s in sources)
-        if not (named or len(sources) > 1) or not (runs := side_by_side(sources, request)):
-            raise
+def _open_all(given: Any, request: Request, model: ExpectedSignals | None) -> list[_File]:
+    """Each log by itself or, if none has all the signals, side by side."""
+    wanted = _requests(request, model)[0]
+    files, lacking, failures = [], [], []
+    for source in sources_of(given, wanted):
         try:
-            return [_open(run, request, model) for run in runs]
-        except MissingSignalError:
-            if named:
-                raise
-        raise MissingSignalError(
-            f"{error}. If the files were logged side by side, write {sources[0].stem}.COLUMN"
-        ) from None
-    return [first, *(_open(source, request, model) for source in sources[1:])]
+            files.append(_open(source, request, model))
+        except MissingSignalError as error:
+            lacking.append(source)
+            failures.append(error)
+    if not files and not failures:
+        raise DataError("no data was given; name at least one file or bag")
+    if not failures:
+        return files
+    named = any(names_a_table(each, source.stem) for each in wanted.selectors for source in lacking)
+    if files or not (named or len(lacking) > 1) or not (runs := side_by_side(lacking)):
+        raise failures[0]
+    try:
+        return [_open(run, request, model) for run in runs]
+    except MissingSignalError:
+        if named:
+            raise
+    raise MissingSignalError(
+        f"{failures[0]}. If the files were logged side by side, write {lacking[0].stem}.COLUMN"
+    )
 
 
 def _open(source: Source, request: Request, model: ExpectedSignals | None) -> _File:
     with blaming(source.name):
-        log = source.read(request) if model is None else _log_for(model, source, request)
+        log = _log_for(model, source, request)
         if not request.keep_spikes:
             log = without_spikes(log)
-        if not log.timed:
-            step = request.dt or log.sample_time or (model.sample_time if model else None)
-            if step is None:
-                raise DataError(
-                    f"has no time column; name it with {spelled('time')}, "
-                    f"or give the seconds between rows with {spelled('dt')}"
-                )
-            if not (request.dt or log.sample_time):
-                log.notes.append(f"took the rows, which have no time, as {step:g} s apart")
-            log = replace(log, runs=[_in_seconds(run, step) for run in log.runs], sample_time=step)
         return _File(source.name, log, Sampler(log))
 
 
-def _in_seconds(run: Run, step: float) -> Run:
-    """A run whose times count its rows."""
-    first, inputs = run.times[:1].sum(), run.inputs
-    if isinstance(inputs, tuple):
-        inputs = tuple(Track((times - first) * step, values) for times, values in inputs)
-    return replace(run, times=(run.times - first) * step, inputs=inputs)
+def _requests(request: Request, model: ExpectedSignals | None) -> list[Request]:
+    """For a side that the user has not chosen: first the model's signals, then the usual ones."""
+    if model is None:
+        return [request]
+    outputs = [request.outputs] if request.outputs else [model.output_names, ()]
+    inputs = [request.inputs] if request.inputs else [model.input_names, ()]
+    return [replace(request, outputs=y, inputs=u) for y, u in product(outputs, inputs)]
 
 
-def _log_for(model: ExpectedSignals, source: Source, request: Request) -> Log:
-    """The log with the model's signals or, for a side that lacks their names, its usual ones."""
+def _log_for(model: ExpectedSignals | None, source: Source, request: Request) -> Log:
+    """The first that the source has. A signal that a model's name has found gets that name."""
     failures = []
-    for outputs in dict.fromkeys([request.outputs or model.output_names, request.outputs]):
-        for inputs in dict.fromkeys([request.inputs or model.input_names, request.inputs]):
-            try:
-                log = source.read(replace(request, outputs=outputs, inputs=inputs))
-            except MissingSignalError as error:
-                failures.append(error)
-                continue
-            if outputs != request.outputs and len(log.outputs) == sum(map(len, log.outputs)):
-                log = replace(log, outputs=[[name] for name in outputs])
-            if inputs != request.inputs and len(log.inputs) == sum(map(len, log.inputs)):
-                log = replace(log, inputs=[[name] for name in inputs])
-            return log
+    for attempt in _requests(request, model):
+        try:
+            log = source.read(attempt)
+        except MissingSignalError as error:
+            failures.append(error)
+            continue
+        if attempt.outputs != request.outputs and all(len(group) == 1 for group in log.outputs):
+            log = replace(log, outputs=[[name] for name in attempt.outputs])
+        if attempt.inputs != request.inputs and all(len(group) == 1 for group in log.inputs):
+            log = replace(log, inputs=[[name] for name in attempt.inputs])
+        return log
     raise failures[0]
 
 

@@ -15,6 +15,7 @@ UNITS_PER_SECOND = {
     "d": 1 / 86400,
 }
 NO_TIME = "none"
+PART_NAMES = {"train": ("train", "training"), "val": ("val", "validation", "valid", "test")}
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,12 @@ class ReadSettings(Settings):
 
 @dataclass(frozen=True)
 class Request(ReadSettings):
-    """The settings with the new names taken off their selectors, and the part to read."""
+    """The settings with the new names taken off their selectors, and what the data is for."""
 
-    part: str = parameter("train", "Of a file that holds both.", choices=("train", "val"))
+    part: str = parameter("train", "Of a file that holds both.", choices=PART_NAMES)
+    model_dt: float = parameter(0.0, "The sample time of the model that the data is for, if any.")
+
+    @property
+    def selectors(self) -> Names:
+        """Those of both sides."""
+        return self.outputs + self.inputs

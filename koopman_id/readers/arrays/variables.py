@@ -16,12 +16,10 @@ from koopman_id.readers.arrays.matrices import (
     is_signal,
     table_from_matrices,
 )
-from koopman_id.readers.request import Request
+from koopman_id.readers.request import PART_NAMES, Request
 from koopman_id.readers.tables.table import Table
 
 Variables = Mapping[str, Any]  # Arrays, mappings for structs, and lists for cells.
-
-PART_NAMES = {"train": ("train", "training"), "val": ("val", "validation", "valid", "test")}
 
 
 def tables_from_variables(variables: Variables, request: Request) -> list[Table]:

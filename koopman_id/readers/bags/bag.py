@@ -11,7 +11,7 @@ import zstandard
 
 from koopman_core.errors import DataError
 from koopman_core.files import PathLike
-from koopman_core.phrases import blaming, counted, listed
+from koopman_core.phrases import counted, listed
 from koopman_id.readers.bags import cut_mcap, cut_sqlite
 from koopman_id.readers.bags.decoding import decoder
 from koopman_id.readers.bags.storage import IndexedStorage, Record, Storage, Topic
@@ -33,11 +33,12 @@ class Bag:
     """An open bag.
 
     Attributes:
+        files: Its storage files, in the order recorded.
         topics: The topics that have messages, by full name.
     """
 
-    def __init__(self, storages: dict[str, Storage], notes: list[str]) -> None:
-        self._storages = storages
+    def __init__(self, storages: dict[Path, Storage], notes: list[str]) -> None:
+        self.files, self._storages = list(storages), storages
         self._notes = notes
         self._undecoded: set[tuple[str, int]] = set()
         self.topics: dict[str, Topic] = {}
@@ -48,7 +49,7 @@ class Bag:
     def notes(self) -> list[str]:
         """What was wrong with the bag. Ask after reading, which may find more."""
         notes = list(self._notes)
-        if cut := [name for name, storage in self._storages.items() if storage.damaged]:
+        if cut := [file.name for file, storage in self._storages.items() if storage.damaged]:
             notes.append(f"{listed(cut)} is cut off or damaged; read the messages that are whole")
         if self._undecoded:
             topics = listed(sorted({topic for topic, _ in self._undecoded}))
@@ -79,18 +80,19 @@ class Bag:
 
 @contextmanager
 def open_bag(path: PathLike) -> Iterator[Bag]:
-    """Open a bag's folder, its `metadata.yaml`, or one of its storage files."""
+    """Open a bag's folder, its `metadata.yaml`, or one of its storage files.
+
+    Its errors are worded to follow the path; see `blaming`.
+    """
     path = Path(path)
     with ExitStack() as cleanup:
-        with blaming(path):
-            try:
-                files, notes = _storage_files(path.parent if path.name == "metadata.yaml" else path)
-                storages = {file.name: _open(file, cleanup) for file in files}
-            except OSError as error:
-                raise DataError(f"cannot be read: {error.strerror or error}") from error
-            bag = Bag(storages, notes)
-            if not bag.topics:
-                raise DataError("holds no whole message; record again")
+        try:
+            files, notes = _storage_files(path.parent if path.name == "metadata.yaml" else path)
+            bag = Bag({file: _open(file, cleanup) for file in files}, notes)
+        except OSError as error:
+            raise DataError(f"cannot be read: {error.strerror or error}") from error
+        if not bag.topics:
+            raise DataError("holds no whole message; record again")
         yield bag
 
 

@@ -2,21 +2,22 @@
 
 from array import array
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from koopman_core.errors import DataError, SettingError
-from koopman_core.phrases import listed
+from koopman_core.phrases import counted, listed
 from koopman_core.signals.fields import JOINT_TRAJECTORY, SNAPSHOT, read, stamp
 from koopman_core.signals.names import is_position, short_name
 from koopman_core.spelling import spelled
+from koopman_id.data.snapshots import SnapshotStore
 from koopman_id.readers.bags.bag import Bag, open_bag
 from koopman_id.readers.bags.clocks import Stream, runs_from_streams
 from koopman_id.readers.bags.doubling import without_rivals
 from koopman_id.readers.bags.selection import Catalog, Source
-from koopman_id.readers.bags.snapshots import log_from_snapshots
-from koopman_id.readers.log import Log
+from koopman_id.readers.log import Log, Run
 from koopman_id.readers.request import Request
 
 Groups = list[list[Source]]  # The signals that each selector picked.
@@ -28,7 +29,7 @@ def log_from_bag(path: Path, request: Request) -> Log:
         logs = {
             name: log
             for name, topic in bag.topics.items()
-            if topic.type == SNAPSHOT and (log := log_from_snapshots(bag, name, request))
+            if topic.type == SNAPSHOT and (log := _log_from_snapshots(bag, name, request))
         }
         if len(logs) > 1:
             raise DataError(
@@ -37,6 +38,38 @@ def log_from_bag(path: Path, request: Request) -> Log:
         log = logs.popitem()[1] if logs else _log_from_topics(bag, request)
         log.notes[:0] = bag.notes
         return log
+
+
+def _log_from_snapshots(bag: Bag, topic: str, request: Request) -> Log | None:
+    """The requested signals as the recorder paired them, or None if it did not have them all."""
+    if (message := next(bag.messages([topic]), None)) is None:
+        return None
+    first, store = message.content, SnapshotStore()
+    outputs = [_named(each, first.output_names, topic) for each in request.outputs or [topic]]
+    inputs = [_named(each, first.input_names, topic) for each in request.inputs or [topic]]
+    if not all(outputs + inputs):
+        return None
+    try:
+        for message in bag.messages([topic]):
+            store.add(message.content)
+    except DataError as error:
+        raise DataError(
+            f"snapshot {store.count + 1} cannot be used, since {error}; "
+            f"name the topics with {spelled('outputs')} and {spelled('inputs')}"
+        ) from error
+    y = [first.output_names.index(name) for group in outputs for name in group]
+    u = [first.input_names.index(name) for group in inputs for name in group]
+    runs = [Run(e.times, e.outputs[:, y], e.inputs[:, u], e.label) for e in store.episodes()]
+    notes = [f"took the snapshots on {topic}"]
+    if lost := sum(a.label == b.label for a, b in pairwise(runs)):
+        notes.append(f"split at {counted(lost, 'place')} where snapshots were lost or began anew")
+    return Log(runs, outputs, inputs, notes, first.sample_time)
+
+
+def _named(selector: str, names: list[str], topic: str) -> list[str]:
+    """What a selector picks of a snapshot: one signal, a joint's position, or all by the topic."""
+    found = [name for name in names if selector in (name, short_name(name))]
+    return found[:1] or (names if f"/{topic}".endswith("/" + selector.strip("/")) else [])
 
 
 def _log_from_topics(bag: Bag, request: Request) -> Log:
@@ -59,7 +92,7 @@ def _log_from_topics(bag: Bag, request: Request) -> Log:
     y, u = ([streams[source] for group in side for source in group] for side in (outputs, inputs))
     runs = list(runs_from_streams(y, u, notes))
     names = ([[source.name for source in group] for group in side] for side in (outputs, inputs))
-    return Log(runs, next(names), next(names), list(dict.fromkeys(notes)))
+    return Log(runs, next(names), next(names), notes)
 
 
 def _commands_by_name(catalog: Catalog, outputs: Groups) -> dict[str, list[Source]]:

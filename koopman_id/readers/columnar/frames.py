@@ -1,12 +1,15 @@
-"""From typed arrays, as pandas and Arrow hold them, to a table."""
+"""From typed arrays, as a DataFrame, a Parquet file or a data set holds them, to tables."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from koopman_core.errors import DataError
+from koopman_core.extras import optional
+from koopman_id.data.episodes import Dataset, column_names
 from koopman_id.data.numerals import AMBIGUOUS, number
 from koopman_id.readers.tables.table import Column, Table
 
@@ -20,10 +23,37 @@ def table_from_frame(frame: Any) -> Table:
         values = frame.index.get_level_values(level).to_series()
         if name not in frame.columns and (name is not None or values.dtype.kind in "mMf"):
             series.append((str(name or ("index" if values.dtype.kind == "f" else "time")), values))
-    return table_from_arrays((name, _plain(values)) for name, values in series)
+    return _table((name, _plain(values)) for name, values in series)
 
 
-def table_from_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
+def read_parquet(path: Path, skipped: frozenset[str] = frozenset()) -> Table:
+    """The table in a file. The fields of a struct are called `STRUCT.FIELD`."""
+    parquet = optional("pyarrow.parquet", "reading Parquet")
+    try:
+        with parquet.ParquetFile(path) as file:
+            table = file.read([name for name in file.schema_arrow.names if name not in skipped])
+        while (flat := table.flatten()).column_names != table.column_names:
+            table = flat
+        arrays = [column.to_numpy() for column in table.columns]
+    except (OSError, ValueError, NotImplementedError) as error:
+        raise DataError(f"is not a whole Parquet file ({error}); export it again") from error
+    return _table(zip(table.column_names, arrays, strict=True))
+
+
+def tables_from_dataset(data: Dataset) -> list[Table]:
+    """A table in the project's form for each episode."""
+    names = column_names(data.output_names, data.input_names)
+    tables = []
+    for episode in data.episodes:
+        signals = map(Column, names, [*episode.outputs.T, *episode.inputs.T])
+        columns = [Column("t", episode.times, unit="s"), *signals]
+        tables.append(
+            Table(columns, label=episode.label, sample_time=data.sample_time, notes=data.notes)
+        )
+    return tables
+
+
+def _table(arrays: Iterable[tuple[str, Any]]) -> Table:
     """Each array has a value, a text or a list of numbers for each row."""
     columns = [column for name, array in arrays for column in _columns(name, array)]
     if not columns or not len(columns[0].values):

@@ -4,13 +4,14 @@ import io
 from contextlib import redirect_stdout
 from pathlib import Path
 
+from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.extras import optional
 from koopman_id.readers.tables.table import Column, Table
 
 
-def read_ulog(path: Path) -> dict[str, Table]:
-    """The topics by name. A second instance of `sensor_gyro` is `sensor_gyro_1`."""
+def read_ulog(path: Path) -> list[Table]:
+    """The topics. A second instance of `sensor_gyro` is called `sensor_gyro_1`."""
     pyulog = optional("pyulog", "reading a ULog")
     try:
         with path.open("rb") as file, redirect_stdout(io.StringIO()):  # It prints its warnings.
@@ -19,19 +20,18 @@ def read_ulog(path: Path) -> dict[str, Table]:
         raise DataError(f"is not a whole ULog file ({error}); download it again") from error
     if not log.data_list:
         raise DataError("holds no whole message; download it again")
-    notes = ("the log is damaged; read the messages that are whole",) * log.file_corruption
-    return {
-        topic.name + f"_{topic.multi_id}" * bool(topic.multi_id): Table(
-            [
-                Column(name, values.astype(float), {}, "us" * (name == "timestamp"), _array(name))
-                for name, values in topic.data.items()
-                if "_padding" not in name
-            ],
-            notes=notes,
+    damage = "the log is damaged; read the messages that are whole"
+    return [
+        Table(
+            [_column(name, data) for name, data in topic.data.items() if "_padding" not in name],
+            name=f"{topic.name}_{topic.multi_id}" if topic.multi_id else topic.name,
+            notes=(damage,) if log.file_corruption else (),
         )
         for topic in log.data_list
-    }
+    ]
 
 
-def _array(name: str) -> str:
-    return name.rpartition("[")[0] if name.endswith("]") else ""
+def _column(name: str, values: Array) -> Column:
+    unit = "us" if name == "timestamp" else ""
+    array = name.rpartition("[")[0] if name.endswith("]") else ""
+    return Column(name, values.astype(float), unit=unit, variable=array)

@@ -9,12 +9,14 @@ from typing import Any
 
 from koopman_core.errors import DataError
 from koopman_core.extras import optional
+from koopman_id.readers.request import PART_NAMES, Request
+from koopman_id.readers.tables.columns import folded
 from koopman_id.readers.tables.table import Table
 from koopman_id.readers.text.parsing import table_from_lines
 
 
-def read_workbook(path: Path, decimal: str | None) -> dict[str, Table]:
-    """The sheets that hold a table, by name. A formula gives the value that was saved with it."""
+def read_workbook(path: Path, request: Request) -> list[Table]:
+    """The sheets that hold a table. A formula gives the value that was saved with it."""
     openpyxl = optional("openpyxl", "reading a workbook")
     try:
         with path.open("rb") as file, warnings.catch_warnings():
@@ -25,16 +27,29 @@ def read_workbook(path: Path, decimal: str | None) -> dict[str, Table]:
             texts = {sheet.title: list(_lines(sheet.values)) for sheet in sheets}
     except Exception as error:  # The zip, the XML and openpyxl each have their own kinds.
         raise DataError(f"is not a whole Excel workbook ({error}); save it again") from error
-    tables, failures = {}, {}
+    tables, failures = {}, []
     for title, lines in texts.items():
         try:
-            tables[title] = table_from_lines(iter(lines), decimal, separator="\t")
+            tables[title] = table_from_lines(iter(lines), request.decimal, separator="\t")
         except DataError as error:
-            failures[title] = f"sheet {title!r} {error}"
+            if lines:
+                failures.append(f"sheet {title!r}: {error}")
     if not tables:
-        raise DataError("; ".join(failures.values()))
-    notes = [f"left out {why.partition(';')[0]}" for title, why in failures.items() if texts[title]]
-    return {title: replace(t, notes=(*notes, *t.notes)) for title, t in tables.items()}
+        raise DataError("; ".join(failures) or "has only empty sheets; check that it was saved")
+    notes = [f"left out {failure}" for failure in failures]
+    return [
+        replace(tables[title], name=title, notes=(*notes, *tables[title].notes))
+        for title in _of_part(list(tables), request.part)
+    ]
+
+
+def _of_part(titles: list[str], part: str) -> list[str]:
+    """The sheets of that part, if some are called training. Otherwise "Test 1" is just a run."""
+    parts = {
+        name: [t for t in titles if set(words) & set(folded(t).rstrip("0123456789").split("_"))]
+        for name, words in PART_NAMES.items()
+    }
+    return (parts[part] or parts["train"]) if parts["train"] else titles
 
 
 def _lines(rows: Iterable[tuple[Any, ...]]) -> Iterator[str]:

@@ -1,10 +1,12 @@
-"""Tables that were logged side by side, each on its own clock: files, sheets or topics.
+"""Several tables as one log: one after another, or side by side on their own clocks.
 
-A selector is `TABLE.COLUMN`, a table's name for all of its signals, or a column that one table has.
+Side by side, a selector is `TABLE.COLUMN`, a table's name for all of its signals, or a column that
+just one table has.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from koopman_id.readers.log import Log, Track
 from koopman_id.readers.request import Request
 from koopman_id.readers.tables.columns import ROSTOPIC_PREFIX, choose_columns, folded
 from koopman_id.readers.tables.table import Column, Table
-from koopman_id.readers.tables.tabular import episode_rows
+from koopman_id.readers.tables.tabular import check_apart, episode_rows, log_from_table
 from koopman_id.readers.tables.time_column import is_time_name, row_times
 from koopman_id.readers.timing.stamps import restarts
 from koopman_id.readers.timing.tracks import merge
@@ -31,14 +33,41 @@ class _Signal(NamedTuple):
     column: Column
 
 
-def joined_log(tables: Mapping[str, Table], request: Request) -> Log:
+def log_from_tables(tables: Sequence[Table], request: Request) -> Log:
+    """Each table gives episodes. Of sheets and topics, only those do that have all the signals.
+
+    If none has, they are joined.
+    """
+    logs = {}
+    for table in tables:
+        try:
+            with blaming(table.name):
+                logs[table] = log_from_table(table, request)
+        except MissingSignalError:
+            is_selected = any(names_a_table(each, table.name) for each in request.selectors)
+            if not table.name or (len(tables) == 1 and not is_selected):
+                raise
+    if not logs:
+        return _joined({table.name: table for table in tables}, request)
+    first, runs, notes = next(iter(logs.values())), [], []
+    if names := [table.name for table in logs if table.name]:
+        notes.append(f"took the signals from {listed(names)}")
+    for table, log in logs.items():
+        if (log.outputs, log.inputs) != (first.outputs, first.inputs):
+            episode = table.label or table.name
+            raise DataError(f"episode {episode} has other signals than the first; remove it")
+        label = table.name if len(logs) > 1 else ""
+        runs += [replace(run, label=run.label or label) for run in log.runs]
+        notes += log.notes
+    return replace(first, runs=runs, notes=notes)
+
+
+def _joined(tables: Mapping[str, Table], request: Request) -> Log:
     """The requested signals, with the outputs at the times of the slowest."""
     outputs = [_select(tables, selector, "output") for selector in request.outputs or [""]]
     inputs = [_select(tables, selector, "input") for selector in request.inputs or [""]]
     y, u = ([signal for group in side for signal in group] for side in (outputs, inputs))
-    for signal in y:
-        if any(signal.column is other.column for other in u):
-            raise DataError(f"{signal.name!r} is both an input and an output; choose one")
+    check_apart([signal.column for signal in y], [signal.column for signal in u])
     used = {signal.table: tables[signal.table] for signal in y + u}
     notes = [note for table in used.values() for note in table.notes]
     times = _on_one_clock(used, [signal.column for signal in y + u], request, notes)
@@ -58,7 +87,7 @@ def joined_log(tables: Mapping[str, Table], request: Request) -> Log:
     if len(used) > 1:
         notes.append(f"joined {listed(list(used))} by their times")
     names = [[[signal.name for signal in group] for group in side] for side in (outputs, inputs)]
-    return Log(runs, names[0], names[1], list(dict.fromkeys(notes)))
+    return Log(runs, names[0], names[1], notes)
 
 
 def names_a_table(selector: str, name: str) -> bool:

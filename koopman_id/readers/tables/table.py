@@ -1,4 +1,4 @@
-"""Named columns of one length: what a text, NumPy or MATLAB file comes down to."""
+"""Named columns of one length: what every log but a bag comes down to."""
 
 from dataclasses import dataclass, field
 
@@ -31,26 +31,28 @@ class Table:
 
     Attributes:
         lines: The line of the file that each row came from, if it has lines.
+        name: What a selector calls it, if it is a sheet, a topic or one of several files.
         label: The episode that the whole table is, if the file holds several tables.
-        sample_time: Seconds between rows, if the file states it.
+        sample_time: Seconds between rows, if the file states it; else 0.
         hint: What to add to the message when a name is not found.
     """
 
     columns: list[Column]
     lines: Indices | None = None
+    name: str = ""
     label: str = ""
-    sample_time: float | None = None
+    sample_time: float = 0.0
     hint: str = ""
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns[0].values)
 
-    def where(self, row: int, column: Column) -> str:
-        """The place of a cell, in words."""
+    def where(self, row: int, column: Column | None = None) -> str:
+        """The place of a row or a cell, in words."""
         place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         episode = f"episode {self.label}, " if self.label else ""
-        return f"{episode}{place}, column {column.name!r}"
+        return episode + place + (f", column {column.name!r}" if column else "")
 
     def numbers(self, column: Column) -> Array:
         """The values of a column that must hold only finite numbers and empty cells."""

@@ -1,4 +1,4 @@
-"""From tables to a log: the chosen columns, cut into the episodes that the file marks."""
+"""From a table to a log: the chosen columns, cut into the episodes that the file marks."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,55 +9,45 @@ from koopman_core.errors import DataError
 from koopman_core.phrases import counted, listed
 from koopman_id.readers.log import Log, Run, Track
 from koopman_id.readers.request import Request
-from koopman_id.readers.tables.columns import choose_columns, find_column
+from koopman_id.readers.tables.columns import PREFIXES, choose_columns, find_column
 from koopman_id.readers.tables.table import Column, Table
-from koopman_id.readers.tables.time_column import row_times, stated_step
+from koopman_id.readers.tables.time_column import row_step, row_times
 from koopman_id.readers.timing.tracks import merge
 
 
-def log_from_tables(tables: Sequence[Table], request: Request) -> Log:
-    """The log in the tables of one file."""
-    logs = [_log(table, request) for table in tables]
-    first = logs[0]
-    for table, log in zip(tables, logs, strict=True):
-        if (log.outputs, log.inputs, log.timed) != (first.outputs, first.inputs, first.timed):
-            raise DataError(f"episode {table.label} has other signals than the first; remove it")
-    runs = [run for log in logs for run in log.runs]
-    notes = list(dict.fromkeys(note for log in logs for note in log.notes))
-    return Log(runs, first.outputs, first.inputs, notes, first.timed, first.sample_time)
-
-
-def _log(table: Table, request: Request) -> Log:
+def log_from_table(table: Table, request: Request) -> Log:
+    """The requested signals, row by row."""
     outputs = choose_columns(table, request.outputs, "output")
     inputs = choose_columns(table, request.inputs, "input")
     y_columns = [column for group in outputs for column in group.values()]
     u_columns = [column for group in inputs for column in group.values()]
-    for column in y_columns:
-        if column in u_columns:
-            raise DataError(f"column {column.name!r} is both an input and an output; choose one")
+    check_apart(y_columns, u_columns)
     notes = list(table.notes)
     for side, chosen, columns in (
-        ("outputs", request.outputs, y_columns),
-        ("inputs", request.inputs, u_columns),
+        ("output", request.outputs, y_columns),
+        ("input", request.inputs, u_columns),
     ):
-        if not chosen and columns[0].name[1:2] != ".":
-            notes.append(f"took {listed([column.name for column in columns])} as the {side}")
+        if not chosen and not columns[0].name.lower().startswith(PREFIXES[side]):
+            notes.append(f"took {listed([column.name for column in columns])} as the {side}s")
     y, u = _stacked(table, y_columns), _stacked(table, u_columns)
     clock = row_times(table, request, y_columns + u_columns, notes)
-    t = np.arange(len(table), dtype=float) if clock is None else clock.times
-    runs = [Run(t[rows], y[rows], u[rows], label) for label, rows in episode_rows(table, notes)]
+    step = table.sample_time if clock else row_step(table, request, y_columns + u_columns, notes)
+    runs = []
+    for label, rows in episode_rows(table, notes):
+        times = clock.times[rows] if clock else np.arange(len(y[rows]), dtype=float) * step
+        runs.append(Run(times, y[rows], u[rows], label))
     if _is_sparse(y) or _is_sparse(u, runs_end=len(runs)):
         notes.append("took the empty cells as signals logged at different times")
         runs = [merged for run in runs for merged in _merged(run)]
     names = [list(group) for group in outputs], [list(group) for group in inputs]
-    step = table.sample_time or (None if clock else _stated_step(table, y_columns + u_columns))
-    return Log(runs, *names, notes, clock is not None, step)
+    return Log(runs, *names, notes, step)
 
 
-def _stated_step(table: Table, signals: Sequence[Column]) -> float | None:
-    """From a column such as `Fs` that holds one number, often in its first row alone."""
-    others = [column for column in table.columns if column not in signals]
-    return stated_step({c.name: np.unique(c.values[np.isfinite(c.values)]) for c in others})
+def check_apart(outputs: Sequence[Column], inputs: Sequence[Column]) -> None:
+    """Raise if a column is on both sides."""
+    for column in outputs:
+        if column in inputs:
+            raise DataError(f"column {column.name!r} is both an input and an output; choose one")
 
 
 def _stacked(table: Table, columns: Sequence[Column]) -> Array:
@@ -65,7 +55,7 @@ def _stacked(table: Table, columns: Sequence[Column]) -> Array:
         if np.isnan(table.numbers(column)).all():
             raise DataError(
                 f"column {column.name!r} is empty or nan in every row, from "
-                f"{table.where(0, column).rpartition(', column')[0]} on; choose other columns"
+                f"{table.where(0)} on; choose other columns"
             )
     return np.column_stack([column.values for column in columns])
 

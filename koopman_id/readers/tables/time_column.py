@@ -48,15 +48,15 @@ class Clock(NamedTuple):
     origin: float = 0.0
 
 
-def stated_step(numbers: Mapping[str, Array]) -> float | None:
-    """The sample time, if one of these is a lone number with a name such as `Ts` or `Fs`."""
+def stated_step(numbers: Mapping[str, Array]) -> float:
+    """The sample time, if one of these is a lone number with a name like `Ts` or `Fs`; else 0."""
     for names in (_STEP_NAMES, _RATE_NAMES):
         for name, value in numbers.items():
             word = folded(name.rpartition(".")[2])
             if word in names and value.size == 1 and 0 < (given := value.item()) < np.inf:
                 given = float(f"{given:.7g}") if value.dtype == np.float32 else float(given)
                 return given if names is _STEP_NAMES else 1 / given
-    return None
+    return 0.0
 
 
 def is_time_name(name: str) -> bool:
@@ -88,6 +88,24 @@ def row_times(
     return Clock(seconds.round(6) if blur > 1e-8 else seconds, known[0] / UNITS_PER_SECOND[unit])
 
 
+def row_step(
+    table: Table, request: Request, signals: Collection[Column], notes: list[str]
+) -> float:
+    """The seconds between the rows of a table that has no clock."""
+    # A column such as `Fs` holds one number, often in its first row alone.
+    others = [column for column in table.columns if column not in signals]
+    numbers = {c.name: np.unique(c.values[np.isfinite(c.values)]) for c in others}
+    if step := request.dt or table.sample_time or stated_step(numbers):
+        return step
+    if not request.model_dt:
+        raise DataError(
+            f"has no time column; name it with {spelled('time')}, "
+            f"or give the seconds between rows with {spelled('dt')}"
+        )
+    notes.append(f"took the rows, which have no time, as {request.model_dt:g} s apart")
+    return request.model_dt
+
+
 def _time_column(
     table: Table, request: Request, signals: Collection[Column], notes: list[str]
 ) -> Column | None:
@@ -106,7 +124,7 @@ def _time_column(
             if unsure:
                 notes.append(f"took {column.name!r} as the time; {spelled('time')} names another")
             return column
-    if not request.dt and table.sample_time is None:
+    if not (request.dt or table.sample_time):
         rising = [column for column in others if _is_clock(column)]
         if len(rising) == 1:
             notes.append(f"took column {rising[0].name!r} as the time")

@@ -25,7 +25,7 @@ _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 @contextmanager
-def open_text(path: Path, encoding: str | None) -> Iterator[TextIO]:
+def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
     """Open a text file, gzipped or not, with every line end read as a newline.
 
     Bytes that the encoding does not allow come through as surrogates, for `mended`.
@@ -53,11 +53,11 @@ def mended(text: str) -> str:
     return _UNDECODED.sub(lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
-def _encoding(start: bytes, given: str | None) -> str:
+def _encoding(start: bytes, given: str) -> str:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
-    if given is not None:
+    if given:
         try:
             "".encode(given)
         except LookupError:

@@ -1,19 +1,23 @@
-"""Finding the separator, the header and the first row of data in the opening lines of a table."""
+"""Finding the separator, the decimal mark, the header and the data in a table's opening lines."""
 
 import csv
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import mode
 from typing import TypeVar
 
 from koopman_core.errors import DataError
-from koopman_id.readers.text.cells import decimal_mark, is_value
+from koopman_core.spelling import spelled
+from koopman_id.data.numerals import AMBIGUOUS, number
+from koopman_id.readers.tables.dates import is_date
 from koopman_id.readers.text.decoding import is_undecoded, mended
 
 T = TypeVar("T")
 SEPARATORS = ("\t", ";", "|", ",")  # In order of preference. " " stands for any run of blanks.
 COMMENT = re.compile(r"\s*\"?(#(?![A-Z/0]+[!?]|N/A|NV)|%|//|```)+")
+_LAST_MARK = re.compile(r"[+-]?[\d.,' ]*([.,])\d+(e[+-]?\d+)?", re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\d\s][^\])]*[\])])?)')
 _UNIT = re.compile(
     r"-|%|1|°.?|[\[(].*[\])]|(sec|seconds?|min|h|deg|degrees?|rpm|bar|psi|counts?|ticks?|volts?"
@@ -55,7 +59,15 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def find_layout(lines: Sequence[str], decimal: str | None, separator: str) -> Layout:
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number, a date or a time of day."""
+    value = number(cell)
+    if value is None:
+        return len(cell) < 60 and is_date(cell.strip())
+    return not math.isnan(value) or "nan" in cell.lower()
+
+
+def find_layout(lines: Sequence[str], decimal: str, separator: str) -> Layout:
     """Work out the layout from the opening lines, but for what is known already."""
     content = {n: line for n, line in enumerate(lines) if line.strip() and not COMMENT.match(line)}
     if not content:
@@ -79,7 +91,7 @@ def find_layout(lines: Sequence[str], decimal: str | None, separator: str) -> La
         width = max(len(rows[n]) for n in _later(data))
     return Layout(
         separator,
-        decimal or decimal_mark((cell for n in data if n >= start for cell in rows[n]), separator),
+        decimal or _decimal_mark((cell for n in data if n >= start for cell in rows[n]), separator),
         [name or f"column{index + 1}" for index, name in enumerate(names or [""] * width)],
         units,
         start,
@@ -104,6 +116,23 @@ def _separator(lines: Sequence[str]) -> str:
     if values[best] == 0 and any(map(is_value, sample)):
         raise DataError("has only one column; separate columns with commas, semicolons or tabs")
     return best
+
+
+def _decimal_mark(cells: Iterable[str], separator: str) -> str | None:
+    """The decimal mark that the cells use, or None if they use both or neither."""
+    certain, doubtful = set(), {}
+    for cell in cells:
+        if (match := _LAST_MARK.fullmatch(cell)) and cell.count(match[1]) == 1:
+            if AMBIGUOUS.fullmatch(cell):
+                doubtful[match[1]] = cell
+            else:
+                certain.add(match[1])
+    if not certain and "," in doubtful and (separator != ";" or "." in doubtful):
+        raise DataError(
+            f"the comma in {doubtful[',']!r} may mark decimals or thousands; "
+            f"say which with {spelled('decimal', 'comma')} or {spelled('decimal', 'point')}"
+        )
+    return {".": "point", ",": "comma"}.get("".join(certain or doubtful))
 
 
 def _data_lines(rows: dict[int, list[str]]) -> tuple[list[int], set[int]]:

@@ -16,9 +16,8 @@ from koopman_core.phrases import counted
 from koopman_core.spelling import spelled
 from koopman_id.data.numerals import number
 from koopman_id.readers.tables.table import Column, Table
-from koopman_id.readers.text.cells import is_value
 from koopman_id.readers.text.decoding import mended, open_text
-from koopman_id.readers.text.layout import COMMENT, Layout, find_layout, split
+from koopman_id.readers.text.layout import COMMENT, Layout, find_layout, is_value, split
 
 _OPENING_LINES = 300  # Well past any titles and settings above the data.
 _BLOCK_LINES = 10_000  # Few enough that one odd line slows little, and that memory stays small.
@@ -26,13 +25,13 @@ _LINES_IN_A_CELL = 100  # A quote that is open for longer is a stray one.
 _FLOAT = re.compile(r"[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
-def read_text(path: Path, decimal: str | None = None, encoding: str | None = None) -> Table:
+def read_text(path: Path, decimal: str = "", encoding: str = "") -> Table:
     """The table in a text file."""
     with open_text(path, encoding) as file:
         return table_from_lines(file, decimal)
 
 
-def table_from_lines(lines: Iterator[str], decimal: str | None, separator: str = "") -> Table:
+def table_from_lines(lines: Iterator[str], decimal: str, separator: str = "") -> Table:
     """The table in these lines. The decimal mark and the separator are found unless given."""
     opening = _opening(lines)
     layout = find_layout(opening, decimal, separator)

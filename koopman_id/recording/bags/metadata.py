@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,10 @@ from mcap.records import Metadata
 from mcap.stream_reader import StreamReader
 
 from koopman_core.errors import DataError
-from koopman_core.files import PathLike, write_text
+from koopman_core.files import write_text
 
 Description = dict[str, Any]
 
-FILE_NAME = "metadata.yaml"
 RECORD_NAME, RECORD_KEY = "rosbag2", "serialized_metadata"
 _ROOT = "rosbag2_bagfile_information"
 
@@ -72,7 +72,7 @@ def describe(
 
 def add_to_folder(folder: Path, part: Description) -> None:
     """Write metadata.yaml for this file and those that the folder has already."""
-    path = folder / FILE_NAME
+    path = folder / "metadata.yaml"
     if path.exists():
         try:
             part = _joined(yaml.safe_load(path.read_bytes())[_ROOT], part)
@@ -81,16 +81,12 @@ def add_to_folder(folder: Path, part: Description) -> None:
     write_text(path, as_yaml({_ROOT: part}))
 
 
-def read_custom_data(bag: PathLike) -> dict[str, str]:
-    """From the head of the first MCAP file, which the bag of a killed recorder has too."""
-    path = Path(bag)
-    folder = path.parent if path.name == FILE_NAME else path
-    for file in sorted(folder.glob("*.mcap"))[:1] if folder.is_dir() else [path]:
-        with suppress(Exception), file.open("rb") as stream:  # Any other bag simply has none.
-            records = iter(StreamReader(stream).records)
-            _header, record = next(records), next(records)
-            if isinstance(record, Metadata) and record.name == RECORD_NAME:
-                return dict(yaml.safe_load(record.metadata[RECORD_KEY])["custom_data"])
+def read_custom_data(file: Path) -> dict[str, str]:
+    """From the head of an MCAP file, which the bag of a killed recorder has too."""
+    with suppress(Exception), file.open("rb") as stream:  # Any other file simply has none.
+        _header, record = islice(StreamReader(stream).records, 2)
+        if isinstance(record, Metadata) and record.name == RECORD_NAME:
+            return dict(yaml.safe_load(record.metadata[RECORD_KEY])["custom_data"])
     return {}
 
 

@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from koopman_core.errors import DataError
-from koopman_core.files import PathLike
 from koopman_core.phrases import listed
 from koopman_core.signals.fields import JOINT_STATE, JOINT_TRAJECTORY, SIGNAL, SNAPSHOT
 from koopman_id.readers.bags import Bag, Record
@@ -78,11 +77,11 @@ class Playback:
         DataError: If the bag has no measurements, or those of several robots.
     """
 
-    def __init__(self, bag: Bag, path: PathLike) -> None:
+    def __init__(self, bag: Bag) -> None:
         if any(topic.ros1 for topic in bag.topics.values()):
             raise DataError("is a ROS 1 bag; convert it with rosbags-convert to play it")
         self._bag = bag
-        live = _live_sampling(bag, path)
+        live = _live_sampling(bag)
         self._translation = translation = Translation(bag, live)
         self.sampling = {name: live[name] for name in SAMPLING if live.get(name) is not None}
         self.sampling |= translation.sampling
@@ -119,10 +118,10 @@ class Playback:
                 yield role, record.received, data
 
 
-def _live_sampling(bag: Bag, path: PathLike) -> dict[str, Any]:
+def _live_sampling(bag: Bag) -> dict[str, Any]:
     """The live recorder's settings: as the launch noted them, or as its snapshots show them."""
     with suppress(KeyError, ValueError, TypeError, AttributeError):
-        return dict(json.loads(read_custom_data(path)[RECORDER_KEY]))
+        return dict(json.loads(read_custom_data(bag.files[0])[RECORDER_KEY]))
     signal = first_message(bag, "outputs")
     settings: dict[str, Any] = {"measurement": "outputs" if signal else "joint_states"}
     if snapshot := first_message(bag, "snapshots"):

@@ -22,8 +22,8 @@ def feed(graph, identifier):
         before, y = y, 0.9 * y + 0.5 * u
         stamps = {"start": to_stamp(k), "end": to_stamp(k + 1)}
         publisher.publish(Snapshot(before=[before], command=[u], after=[y], **stamps, **shared))
-    publisher.publish(Snapshot(**shared))
-    graph.wait_for_log(identifier, "left out a snapshot")
+    publisher.publish(Snapshot(before=[y], command=[np.nan], after=[y], **shared))
+    graph.wait_for_log(identifier, "left out a snapshot: it is not finite")
 
 
 @pytest.mark.parametrize(

@@ -177,7 +177,7 @@ def test_sheets_are_episodes_or_parts_or_are_joined(tmp_path):
     path = tmp_path / "log.xlsx"
     data = read_data(workbook(path, test1=rows(), test2=rows(Y2, U2)), **SIGNALS)
     assert_episodes(data, (Y, U), (Y2, U2))
-    assert said(data, "sheets test1, test2")
+    assert said(data, "from test1, test2")
     workbook(path, Training=rows(), Validation=rows(Y2, U2))
     assert_episodes(read_data(path, **SIGNALS), (Y, U))
     assert_episodes(read_data(path, **SIGNALS, part="val"), (Y2, U2))

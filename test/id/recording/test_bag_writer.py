@@ -54,7 +54,7 @@ def test_a_bag_of_two_files_is_one_bag_to_other_readers(tmp_path):
         assert (reader.start_time, reader.message_count) == (10, 4)
     metadata = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
     assert metadata["duration"] == {"nanoseconds": 60}
-    assert metadata["custom_data"] == read_custom_data(bag) == note
+    assert metadata["custom_data"] == read_custom_data(bag / "a: b_0.mcap") == note
     with (bag / "a: b_1.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
         assert reader.get_header().profile == "ros2"
@@ -114,7 +114,7 @@ def test_a_full_disk_keeps_what_was_written_and_the_earlier_file(tmp_path_factor
 
 def played(folder):
     with open_bag(folder) as bag:
-        return list(Playback(bag, folder).cues())
+        return list(Playback(bag).cues())
 
 
 def test_an_unfinished_bag_is_played_in_the_order_sent_at_the_pace_of_its_stamps(tmp_path):

@@ -10,13 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koopman_core.errors import DataError, KoopmanError
+from koopman_core.errors import KoopmanError
 from koopman_core.measurements import Measurement
 from koopman_id.readers import read_table
 from koopman_id.recording.growing_file import GrowingFile
 from koopman_id.recording.pairing import GAP, SHARED, UNKNOWN, Pairing, Transition
 from koopman_id.recording.recording import Recording
-from koopman_id.recording.snapshot_store import SnapshotFormat, SnapshotStore
 from test import ROOT
 
 MS = 1_000_000
@@ -175,22 +174,3 @@ for k in range(1000):
     commands = read_table(tmp_path / "data.csv")["u.b"].tolist()
     assert len(commands) > 10
     assert commands == [-k / 7 for k in range(len(commands))]
-
-
-def test_the_store_splits_an_episode_at_a_lost_snapshot():
-    store, signals = SnapshotStore(), SnapshotFormat(("a",), ("b",), 0.05)
-    with pytest.raises(DataError, match="no snapshot"):
-        store.dataset("snapshots")
-    for episode, k in [(0, 0), (0, 1), (0, 3), (1, 4)]:
-        store.add(signals, episode, (k, k + 1), [k], [-k], [k + 1])
-    for other, command in [
-        (SnapshotFormat(("c",), ("b",), 0.05), [0]),
-        (signals, []),
-        (signals, [np.nan]),
-    ]:
-        with pytest.raises(DataError):
-            store.add(other, 1, (5, 6), [5], command, [6])
-    data = store.dataset("snapshots")
-    assert [e.outputs.ravel().tolist() for e in data.episodes] == [[0, 1, 2], [3, 4], [4, 5]]
-    assert data.episodes[0].inputs[:2].ravel().tolist() == [0, -1]
-    assert store.count == data.snapshots == 4

@@ -1,4 +1,4 @@
-"""Parquet files, and the LeRobot data sets that are made of them."""
+"""LeRobot data sets: Parquet files, and the names and the rate that are kept beside them."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -9,28 +9,14 @@ from typing import Any
 import numpy as np
 
 from koopman_core.errors import DataError
-from koopman_core.extras import optional
-from koopman_id.readers.arrays.variables import PART_NAMES
-from koopman_id.readers.columnar.frames import table_from_arrays
+from koopman_core.phrases import blaming
+from koopman_id.readers.columnar.frames import read_parquet
+from koopman_id.readers.request import PART_NAMES
 from koopman_id.readers.tables.table import Column, Table
 
 _INFO = Path("meta", "info.json")
 _PREFIXES = {"observation.state": "y.", "action": "u."}
 _PICTURES = ("image", "video")
-
-
-def read_parquet(path: Path, skipped: frozenset[str] = frozenset()) -> Table:
-    """The table in a file. The fields of a struct are called `STRUCT.FIELD`."""
-    parquet = optional("pyarrow.parquet", "reading Parquet")
-    try:
-        with parquet.ParquetFile(path) as file:
-            table = file.read([name for name in file.schema_arrow.names if name not in skipped])
-        while (flat := table.flatten()).column_names != table.column_names:
-            table = flat
-        arrays = [column.to_numpy() for column in table.columns]
-    except (OSError, ValueError, NotImplementedError) as error:
-        raise DataError(f"is not a whole Parquet file ({error}); export it again") from error
-    return table_from_arrays(zip(table.column_names, arrays, strict=True))
 
 
 def lerobot_root(path: Path) -> Path | None:
@@ -50,10 +36,8 @@ def read_lerobot(root: Path, path: Path, part: str) -> list[Table]:
         raise DataError(f"{_INFO} is not that of a LeRobot data set ({error!r})") from error
     tables = []
     for file in sorted(path.glob("data/**/*.parquet")) if path.is_dir() else [path]:
-        try:
+        with blaming(file.name):
             columns = read_parquet(file, skipped).columns
-        except DataError as error:
-            raise DataError(f"{file.name}: {error}") from error
         rows = np.ones(len(columns[0].values), dtype=bool)
         for column in columns:
             if episodes and column.name == "episode_index":
