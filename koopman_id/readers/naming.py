@@ -17,7 +17,7 @@ _PLACEHOLDER = re.compile(r"[xyu]|(output|input|state|command|action|column)s?|.
 
 def split_selectors(selectors: str | Sequence[str] | None) -> tuple[list[str], tuple[str, ...]]:
     """The new names, empty where none is given, and the selectors, from `NAME=SELECTOR` items."""
-    items = [selectors] if isinstance(selectors, str) else [str(item) for item in selectors or ()]
+    items = [] if selectors is None else [str(item) for item in np.atleast_1d(selectors)]
     pairs = list(map(split_name, items))
     names = [name if name != item else "" for (name, _), item in zip(pairs, items, strict=True)]
     return names, tuple(selector.strip() for _, selector in pairs)

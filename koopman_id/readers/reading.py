@@ -100,7 +100,7 @@ def read_data(
     request = Request(
         input_selectors,
         output_selectors,
-        time=time or "",
+        time="" if time is None else str(time),
         time_unit=time_unit or "",
         dt=dt or 0.0,
         decimal=decimal or "",
@@ -120,8 +120,8 @@ def read_data(
         with blaming(file.name):
             own_outputs = renamed(log.outputs, new_outputs)
             own_inputs = renamed(log.inputs, new_inputs)
-            y = arrangement(own_outputs, output_names, "output", bool(outputs), log.notes)
-            u = arrangement(own_inputs, input_names, "input", bool(inputs), log.notes)
+            y = arrangement(own_outputs, output_names, "output", bool(new_outputs), log.notes)
+            u = arrangement(own_inputs, input_names, "input", bool(new_inputs), log.notes)
             found = _episodes(file, sample_time)
         if (y != np.arange(len(y))).any() or (u != np.arange(len(u))).any():
             found = [replace(e, outputs=e.outputs[:, y], inputs=e.inputs[:, u]) for e in found]
@@ -167,17 +167,16 @@ def _open_all(given: Any, request: Request, model: ExpectedSignals | None) -> li
         raise DataError("no data was given; name at least one file or bag")
     if not failures:
         return files
-    named = any(names_a_table(each, source.stem) for each in wanted.selectors for source in lacking)
-    if files or not (named or len(lacking) > 1) or not (runs := side_by_side(lacking)):
+    if files:
         raise failures[0]
-    try:
+    named = any(names_a_table(each, source.stem) for each in wanted.selectors for source in lacking)
+    layouts = {tuple(c.name for table in each.tables for c in table.columns) for each in lacking}
+    runs = side_by_side(lacking)
+    if runs and (named or len(layouts) > 1):
         return [_open(run, request, model) for run in runs]
-    except MissingSignalError:
-        if named:
-            raise
-    raise MissingSignalError(
-        f"{failures[0]}. If the files were logged side by side, write {lacking[0].stem}.COLUMN"
-    )
+    # Files with the same columns are more often runs of one experiment than parts of one run.
+    hint = f". If the files were logged side by side, write {lacking[0].stem}.COLUMN"
+    raise MissingSignalError(f"{failures[0]}{hint}") if runs and len(lacking) > 1 else failures[0]
 
 
 def _open(source: Source, request: Request, model: ExpectedSignals | None) -> _File:

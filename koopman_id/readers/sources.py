@@ -1,7 +1,7 @@
 """What the user gave, as the logs that it holds: files, folders, DataFrames or data sets."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,7 +39,8 @@ class Source(NamedTuple):
 
 def sources_of(given: Any, request: Request) -> Iterator[Source]:
     """Each file, bag, DataFrame or data set, and each data file of a folder, read in its turn."""
-    several = isinstance(given, Iterable) and not (isinstance(given, str) or hasattr(given, "iloc"))
+    is_one = isinstance(given, str | Mapping) or hasattr(given, "iloc")
+    several = isinstance(given, Iterable) and not is_one
     for number, item in enumerate(given if several else [given], 1):
         if isinstance(item, str | os.PathLike):
             for path in logs_in(Path(item)):

@@ -64,8 +64,12 @@ def log_from_tables(tables: Sequence[Table], request: Request) -> Log:
 
 def _joined(tables: Mapping[str, Table], request: Request) -> Log:
     """The requested signals, with the outputs at the times of the slowest."""
-    outputs = [_select(tables, selector, "output") for selector in request.outputs or [""]]
-    inputs = [_select(tables, selector, "input") for selector in request.inputs or [""]]
+    # A selector that finds nothing is the likelier mistake, so all are sought before one is chosen.
+    found = [
+        [(selector, _find(tables, selector, side)) for selector in selectors or [""]]
+        for side, selectors in (("output", request.outputs), ("input", request.inputs))
+    ]
+    outputs, inputs = ([_unambiguous(*each) for each in side] for side in found)
     y, u = ([signal for group in side for signal in group] for side in (outputs, inputs))
     check_apart([signal.column for signal in y], [signal.column for signal in u])
     used = {signal.table: tables[signal.table] for signal in y + u}
@@ -95,40 +99,42 @@ def names_a_table(selector: str, name: str) -> bool:
     return f"{folded(selector)}.".lstrip("/").startswith(f"{folded(name)}.".lstrip("/"))
 
 
-def _select(tables: Mapping[str, Table], selector: str, side: str) -> list[_Signal]:
-    """No selector means the usual columns of that side, such as `y.NAME`."""
-    owner = max((name for name in tables if names_a_table(selector, name)), key=len, default=None)
-    rest = selector if owner is None else ".".join(selector.split(".")[owner.count(".") + 1 :])
-    found = {}
-    for name in tables if owner is None else [owner]:
-        with blaming(name):
-            if columns := _columns(tables[name], rest, side, whole=owner is not None):
-                found[name] = columns
-    if len(found) > 1 and selector:
-        raise MissingSignalError(
-            f"{selector!r} could be in {listed(list(found))}; write {next(iter(found))}.{selector}"
-        )
-    if len(found) != 1:
+def _find(tables: Mapping[str, Table], selector: str, side: str) -> list[_Signal]:
+    """In every table that has it. No selector means that side's usual columns, such as `y.NAME`."""
+    owner = max((name for name in tables if names_a_table(selector, name)), key=len, default="")
+    if owner:
+        tables, stem = {owner: tables[owner]}, f"{owner}."
+        rest = ".".join(selector.split(".")[stem.count(".") :])
+    else:
+        stem, rest = "", selector
+    found = []
+    for title, table in tables.items():
+        with blaming(title):
+            columns = _columns(table, rest, side, whole=bool(owner) and not rest)
+        found += [_Signal(stem + name, title, column) for name, column in columns.items()]
+    if not found:
         problem = f"has no signal {selector!r} for" if selector else "needs"
         offers = "".join(
-            f"\n  {name}: {listed(list(_signals(tables[name])), 12 if owner is None else 99)}"
-            for name in (tables if owner is None else [owner])
+            f"\n  {title}: {listed(list(_signals(table)), 99 if owner else 12)}"
+            for title, table in tables.items()
         )
         raise MissingSignalError(
             f"{problem} {spelled(side + 's')}; give NAME or NAME.COLUMN from:{offers}"
         )
-    table, columns = found.popitem()
-    stem = "" if owner is None else f"{owner}."
-    return [_Signal(stem + name, table, column) for name, column in columns.items()]
+    return found
+
+
+def _unambiguous(selector: str, signals: list[_Signal]) -> list[_Signal]:
+    if len(titles := list(dict.fromkeys(signal.table for signal in signals))) > 1:
+        name = selector or signals[0].name
+        raise MissingSignalError(f"{name!r} could be in {listed(titles)}; write {titles[0]}.{name}")
+    return signals
 
 
 def _columns(table: Table, selector: str, side: str, whole: bool) -> dict[str, Column]:
     try:
-        columns = (
-            _signals(table)
-            if whole and not selector
-            else choose_columns(table, [selector] if selector else [], side)[0]
-        )
+        selectors = [selector] if selector else []
+        columns = _signals(table) if whole else choose_columns(table, selectors, side)[0]
     except MissingSignalError:
         return {}
     # An array has room for more motors than the robot has, and those entries are never set.

@@ -34,6 +34,7 @@ class Table:
         name: What a selector calls it, if it is a sheet, a topic or one of several files.
         label: The episode that the whole table is, if the file holds several tables.
         sample_time: Seconds between rows, if the file states it; else 0.
+        settings: The lone numbers above its header, by name.
         hint: What to add to the message when a name is not found.
     """
 
@@ -42,6 +43,7 @@ class Table:
     name: str = ""
     label: str = ""
     sample_time: float = 0.0
+    settings: dict[str, Array] = field(default_factory=dict)
     hint: str = ""
     notes: tuple[str, ...] = ()
 

@@ -35,8 +35,8 @@ _TIME_NAMES = [
         r"(elapsed|sim|ros|unix|epoch|wall|log|host)_?time|time_elapsed|elapsed",
     )
 ]
-_STEP_NAMES = ("dt", "ts", "sample_time", "t_step")
-_RATE_NAMES = ("fs", "sample_rate", "samplerate", "sampling_rate", "sampling_frequency")
+_STEP_NAME = re.compile(r"(dt|ts|sample_?time|t_step)(_?[\[(]s[\])])?")
+_RATE_NAME = re.compile(r"(fs|sampl(e|ing)_?(rate|frequency))(_?[\[(]?hz[\])]?)?")
 _EPOCH_SECONDS = (6e8, 4.2e9)  # The years 1989 to 2103.
 _SPREADSHEET_DAYS = (36_526, 73_051)  # The years 2000 to 2099.
 
@@ -50,12 +50,12 @@ class Clock(NamedTuple):
 
 def stated_step(numbers: Mapping[str, Array]) -> float:
     """The sample time, if one of these is a lone number with a name like `Ts` or `Fs`; else 0."""
-    for names in (_STEP_NAMES, _RATE_NAMES):
+    for pattern in (_STEP_NAME, _RATE_NAME):
         for name, value in numbers.items():
             word = folded(name.rpartition(".")[2])
-            if word in names and value.size == 1 and 0 < (given := value.item()) < np.inf:
+            if pattern.fullmatch(word) and value.size == 1 and 0 < (given := value.item()) < np.inf:
                 given = float(f"{given:.7g}") if value.dtype == np.float32 else float(given)
-                return given if names is _STEP_NAMES else 1 / given
+                return given if pattern is _STEP_NAME else 1 / given
     return 0.0
 
 
@@ -95,7 +95,7 @@ def row_step(
     # A column such as `Fs` holds one number, often in its first row alone.
     others = [column for column in table.columns if column not in signals]
     numbers = {c.name: np.unique(c.values[np.isfinite(c.values)]) for c in others}
-    if step := request.dt or table.sample_time or stated_step(numbers):
+    if step := request.dt or table.sample_time or stated_step(table.settings | numbers):
         return step
     if not request.model_dt:
         raise DataError(

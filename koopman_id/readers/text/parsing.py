@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -22,6 +23,9 @@ from koopman_id.readers.text.layout import COMMENT, Layout, find_layout, is_valu
 _OPENING_LINES = 300  # Well past any titles and settings above the data.
 _BLOCK_LINES = 10_000  # Few enough that one odd line slows little, and that memory stays small.
 _LINES_IN_A_CELL = 100  # A quote that is open for longer is a stray one.
+# Such as `# Fs = 200 Hz` or `Ts,0.01,,`. With another unit, or as 1.000, the number may mislead.
+_SURE_NUMBER = r"(?![1-9]\d{0,2}\.\d{3}\b)\d+\.?\d*(?:e[+-]?\d+)?"
+_SETTING = re.compile(rf"\W*(\w[^=:,;\t]*?) *[=:,;\t]\s*({_SURE_NUMBER}) ?(?:Hz|s)?\W*")
 _FLOAT = re.compile(r"[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
@@ -38,7 +42,8 @@ def table_from_lines(lines: Iterator[str], decimal: str, separator: str = "") ->
     rows = _Rows(layout)
     for first, block in _blocks(chain(opening[layout.start :], lines), layout.start + 1):
         rows.add(first, block)
-    return rows.table()
+    settings = filter(None, map(_SETTING.fullmatch, opening[: layout.start]))
+    return replace(rows.table(), settings={s[1]: np.array(float(s[2])) for s in settings})
 
 
 def _opening(file: Iterator[str]) -> list[str]:

@@ -79,8 +79,15 @@ def test_a_data_set_goes_out_and_comes_back(saved, labels):
 
 def test_several_frames_are_episodes_and_an_array_is_refused():
     assert_episodes(read_data([PLAIN, PLAIN[:9]], **SIGNALS, dt=0.05), (Y, U), (Y[:9], U))
-    with pytest.raises(DataError, match="from_arrays"):
-        read_data(Y)
+    for arrays in (Y, {"y": Y, "u": U}):
+        with pytest.raises(DataError, match="from_arrays"):
+            read_data(arrays)
+
+
+def test_frames_are_joined_and_their_columns_may_choose_the_signals():
+    frames = [PLAIN.iloc[:, :2].set_index(DATES), PLAIN.iloc[:, 2:].set_index(DATES)]
+    data = read_data(frames, outputs=frames[0].columns, inputs=frames[1].columns)
+    assert_episodes(data, (Y, U))
 
 
 def lerobot(root, names, splits):
@@ -178,6 +185,8 @@ def test_sheets_are_episodes_or_parts_or_are_joined(tmp_path):
     data = read_data(workbook(path, test1=rows(), test2=rows(Y2, U2)), **SIGNALS)
     assert_episodes(data, (Y, U), (Y2, U2))
     assert said(data, "from test1, test2")
+    with pytest.raises(DataError, match="no signal 'sped'"):
+        read_data(path, outputs=["angle", "sped"], inputs="torque")
     workbook(path, Training=rows(), Validation=rows(Y2, U2))
     assert_episodes(read_data(path, **SIGNALS), (Y, U))
     assert_episodes(read_data(path, **SIGNALS, part="val"), (Y2, U2))

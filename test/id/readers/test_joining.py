@@ -78,7 +78,7 @@ def test_a_faster_output_is_interpolated_and_runs_are_paired(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, r"side by side, write motor\.COLUMN"),
+        ({}, r"needs outputs=.*\n  motor: data0\n  sensor: data0, data1$"),
         ({**SIGNALS, "inputs": "data0"}, "'data0' could be in motor, sensor"),
         ({**SIGNALS, "inputs": "motor.volts"}, r"no signal 'motor\.volts'.*\n  motor: data0$"),
         ({**SIGNALS, "inputs": "sensor.data0"}, "both an input and an output"),
@@ -88,6 +88,21 @@ def test_a_faster_output_is_interpolated_and_runs_are_paired(tmp_path):
 def test_mistakes_are_explained(tmp_path, options, message):
     with pytest.raises(DataError, match=message):
         read_data(pair(tmp_path), **options)
+
+
+def test_files_with_the_same_columns_are_joined_only_by_their_names(tmp_path):
+    files = [echo(tmp_path / "motor.csv", T, U), echo(tmp_path / "sensor.csv", T, Y[:, :1])]
+    with pytest.raises(DataError, match=r"motor\.csv: has no y\..*side by side, write motor\.COL"):
+        read_data(files)
+
+
+def test_a_file_without_the_signals_is_not_passed_over_for_one_that_has_them(tmp_path):
+    files = [
+        write_csv(tmp_path / "a.csv", t=T, heat=T),
+        write_csv(tmp_path / "b.csv", t=T, y=T, u=U),
+    ]
+    with pytest.raises(DataError, match=r"a\.csv: has no y\.NAME columns"):
+        read_data(files)
 
 
 def test_files_of_different_runs_are_refused(tmp_path):

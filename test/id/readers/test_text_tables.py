@@ -187,6 +187,17 @@ def test_rows_without_a_time_need_a_sample_time(read):
     assert_episodes(read(CLEAN, time="none", dt=0.01), (Y, U), sample_time=0.01)
 
 
+@pytest.mark.parametrize("setting", ["# Fs = 20 Hz", "Fs [Hz],20,", "% sample time: 5e-2"])
+def test_the_rate_may_stand_above_the_header(read, setting):
+    assert_episodes(read(f"{setting}\n" + each_line(lambda line: line.partition(",")[2])), (Y, U))
+
+
+@pytest.mark.parametrize("setting", ["# Fs = 2 kHz", "Ts,50,ms", "Ts [ms],50", "Fs: 1.000"])
+def test_a_rate_that_may_mean_another_is_not_taken(read, setting):
+    with pytest.raises(DataError, match="dt="):
+        read(f"{setting}\n" + each_line(lambda line: line.partition(",")[2]))
+
+
 def test_a_temperature_is_not_taken_for_the_time(read):
     text = with_time("T,time", lambda k: f"{20 + k % 2},{0.05 * k:.2f}")
     assert_episodes(read(text), (Y, U))
