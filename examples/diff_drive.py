@@ -5,18 +5,14 @@ It behaves like a robot with a diff_drive_controller: noisy odometry on /odom at
 lag, and one is smaller than the other. With the parameter stamped:=false it takes a plain Twist.
 """
 
-import signal
-import threading
-
 import numpy as np
-import rclpy
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
-from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import Imu
+from spinning import spin
 
 PERIOD = 10_000_000  # nanoseconds
 TICKS_PER_ODOMETRY = 5
@@ -78,13 +74,4 @@ class DiffDrive(Node):
 
 
 if __name__ == "__main__":
-    # The handlers of rclpy can shut ROS down in the middle of a publish.
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    robot, executor = DiffDrive(), rclpy.get_global_executor()
-    executor.add_node(robot)
-    while not stop.is_set():
-        executor.spin_once()
-    rclpy.shutdown()
+    spin(DiffDrive)

@@ -5,17 +5,13 @@ order of its own, and efforts in the order shoulder, elbow. It subscribes to the
 the last one stays on for ever. It has the parameters of such a controller, and a robot_description.
 """
 
-import signal
-import threading
-
 import numpy as np
-import rclpy
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.qos import qos_profile_sensor_data as best_effort
-from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
+from spinning import spin
 from std_msgs.msg import Float64MultiArray, String
 
 PERIOD = 4_000_000  # nanoseconds
@@ -79,13 +75,4 @@ class ToyRobot(Node):
 
 
 if __name__ == "__main__":
-    # The handlers of rclpy can shut ROS down in the middle of a publish.
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    robot, executor = ToyRobot(), rclpy.get_global_executor()
-    executor.add_node(robot)
-    while not stop.is_set():
-        executor.spin_once()
-    rclpy.shutdown()
+    spin(ToyRobot)

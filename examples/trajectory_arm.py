@@ -5,16 +5,12 @@ a straight line to each trajectory's first point, and holds them there. Its soft
 gravity, so the joints do not stand where they are told to.
 """
 
-import signal
-import threading
-
 import numpy as np
-import rclpy
 from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
+from spinning import spin
 from trajectory_msgs.msg import JointTrajectory
 
 PERIOD = 10_000_000  # nanoseconds
@@ -63,13 +59,4 @@ class TrajectoryArm(Node):
 
 
 if __name__ == "__main__":
-    # The handlers of rclpy can shut ROS down in the middle of a publish.
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    robot, executor = TrajectoryArm(), rclpy.get_global_executor()
-    executor.add_node(robot)
-    while not stop.is_set():
-        executor.spin_once()
-    rclpy.shutdown()
+    spin(TrajectoryArm)
