@@ -57,6 +57,7 @@ class MeasurementSubscription:
         settings: If `measurement` is empty, the first of `HOMES` to give a measurement is kept.
         items: The signals, each as a selector or `NAME=SELECTOR`; see `Picker`.
         max_skew: Seconds by which one topic's stamps may trail another's.
+        caught_up: Called after the last of the measurements that were waiting together.
         attended: If false, the executor leaves it alone, and the owner calls `search` and `drain`.
 
     Attributes:
@@ -73,11 +74,12 @@ class MeasurementSubscription:
         *,
         max_skew: float = math.inf,
         depth: int = 1000,
+        caught_up: Callable[[], None] = lambda: None,
         attended: bool = True,
     ) -> None:
         self.sent = self.arrived = 0
         self._node, self._callback, self._attended = node, callback, attended
-        self._lockstep = settings.lockstep
+        self._lockstep, self._caught_up = settings.lockstep, caught_up
         self._qos = QoSProfile(depth=depth)
         if not settings.lockstep:
             self._qos.reliability = ReliabilityPolicy.BEST_EFFORT
@@ -220,6 +222,7 @@ class MeasurementSubscription:
                         self.sent, self.arrived = sending_time(info), info["received_timestamp"]
                         self._callback(measurement)
                     break
+        self._caught_up()
 
     def _stamp(self, message: Any, info: Mapping[str, Any]) -> int:
         if (given := stamp(message)) or (self._lockstep and hasattr(message, "header")):

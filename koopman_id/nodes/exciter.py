@@ -45,12 +45,13 @@ class Exciter(Node):
         self._freezing: FreezeWatch | None = None
         self._is_ready = False
         self._stamp: int | None = None
+        self._unanswered: Measurement | None = None
         self._first_heard_at = self._heard_at = math.inf
         self._reported = 0
         self._commands = CommandPublisher(self, declare(self, CommandSettings), depth=1000)
         self._commands.want(inputs, probing.sample_time, bool(probing.start_from))
         self._measurements = MeasurementSubscription(
-            self, source, self._outputs, self._answer, max_skew=self._timeout
+            self, source, self._outputs, self._hear, max_skew=self._timeout, caught_up=self._answer
         )
         interval = 0.1 if self._lockstep else min(0.1, probing.sample_time / 2)
         self.create_timer(interval, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -114,7 +115,7 @@ class Exciter(Node):
                 "check the robot's driver, or raise measurement_timeout"
             )
 
-    def _answer(self, measurement: Measurement) -> None:
+    def _hear(self, measurement: Measurement) -> None:
         self._first_heard_at = min(self._first_heard_at, time.monotonic())
         self._require_fresh()  # After a stall, old measurements come in a burst.
         if not self._is_ready:
@@ -123,7 +124,13 @@ class Exciter(Node):
             self._stamp, self._heard_at = measurement.stamp, time.monotonic()
         if self._settings.detect_frozen:
             self._require_alive(measurement)
-        if (command := self._probing.answer(measurement)) is None:
+        self._probing.check(measurement)
+        self._unanswered = measurement
+
+    def _answer(self) -> None:
+        """Only the newest of a burst, since a command for an older one would never act."""
+        measurement, self._unanswered = self._unanswered, None
+        if measurement is None or (command := self._probing.answer(measurement)) is None:
             return
         if self._freezing:
             self._freezing.command(command)

@@ -68,15 +68,15 @@ class Probing:
         self._start = indices_of(s.start_from, self.output_names, "output")
         self._bounded = indices_of(s.bounded_outputs, self.output_names, "output")
         self.sent, self.finished = 0, False
-        self._period = s.sample_time * 1e9
+        self._period, self._spacing = s.sample_time * 1e9, 0.0
         self._last: Array | None = None
         self._stamp: int | None = None
         self._due: int | None = None
         self._steps, self._is_ending = 0, False
 
     def answer(self, measurement: Measurement) -> Array | None:
-        """The command to send, if one is due. A `KoopmanError` means: send `stop()` at once."""
-        self._check(measurement)
+        """Check the measurement, and return the command to send if one is due."""
+        self.check(measurement)
         if not self._is_due(measurement.stamp):
             return None
         if self._last is None:
@@ -110,7 +110,8 @@ class Probing:
         """How far the run has come, for the log."""
         return f"sent {self.sent} of {self._settings.snapshots} commands"
 
-    def _check(self, measurement: Measurement) -> None:
+    def check(self, measurement: Measurement) -> None:
+        """Take in a measurement. A `KoopmanError` means: send `stop()` at once."""
         if not np.isfinite(measurement.values).all():
             raise KoopmanError("a measurement is not finite; check the robot's driver")
         if self._stamp is not None and measurement.stamp < self._stamp - self._period:
@@ -122,12 +123,13 @@ class Probing:
                 f"{self._lowest[index]:g} to {self._highest[index]:g}; "
                 "bring it back inside, and narrow input_min and input_max"
             )
+        if self._stamp is not None and measurement.stamp != self._stamp:
+            self._spacing = min(measurement.stamp - self._stamp, self._period)
+        self._stamp = measurement.stamp
 
     def _is_due(self, stamp: int) -> bool:
         """Pick the measurement nearest each point of an even grid, as the recorder expects."""
-        spacing = 0 if self._stamp is None else min(stamp - self._stamp, self._period)
-        self._stamp = stamp
-        if self._due is not None and stamp + spacing / 2 < self._due:
+        if self._due is not None and stamp + self._spacing / 2 < self._due:
             return False
         if self._due is None or stamp - self._due > TOLERANCE * self._period:
             self._due = stamp

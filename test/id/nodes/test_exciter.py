@@ -61,6 +61,31 @@ def test_it_ends_on_the_safe_command(graph, event, status, reason):
     assert all(1 <= message.data[0] <= 2 for message in commands[:-11])
 
 
+def test_after_a_stall_it_does_not_answer_each_old_measurement(graph):
+    exciter = graph.start("arm_sim exciter", {**SETTINGS, "measurement_timeout": 600.0})
+    commands = graph.listen(Float64MultiArray, "command")
+    joints = graph.publisher(JointState, "joint_states")
+    state = JointState(name=["wrist"], position=[0.0])
+
+    def publish(position):
+        state.header.stamp.sec += 1
+        state.position[0] = position
+        joints.publish(state)
+
+    timer = graph.node.create_timer(0.05, lambda: publish(-state.header.stamp.sec))
+    graph.wait_until(lambda: commands, "a command")
+    timer.cancel()
+    exciter.send(signal.SIGSTOP)
+    for number in range(60):
+        publish(number / 100)
+    before = len(commands)
+    exciter.send(signal.SIGCONT)
+    graph.node.create_timer(0.5, lambda: publish(1.5))
+    assert graph.wait_for_exit(exciter) == 2
+    graph.wait_until(lambda: commands[-1].data[0] == 0.5, "the safe command")
+    assert sum(message.data[0] >= 1 for message in commands[before:]) < 50
+
+
 def test_it_waits_for_the_robot_and_not_for_a_recorder_and_says_what_is_there(graph):
     topics = {"command": "/arm/comands"}
     recorder = graph.start("koopman_id recorder", {"file": ""}, remappings=topics, name="logger")
