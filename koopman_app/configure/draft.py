@@ -16,6 +16,8 @@ from koopman_core.signals.names import names_of
 from koopman_core.spelling import spelled
 
 _WIDTH = 100
+_LONGEST_STALL = 0.25  # Seconds; a busy desktop stalls for 0.1, and cautious commands do little.
+_STEPS_TO_LEARN = 1500  # For each input; the learner spends the first quarter on speeding up.
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,8 @@ def _ranked(inlets: Sequence[Inlet], wanted: str) -> list[Inlet]:
 
 def _lines(proposal: Proposal, simulated_time: bool) -> Iterable[str]:
     inputs, bounds, inlet = proposal.inputs, proposal.bounds, proposal.inlet
+    # A set point holds the robot by itself. Under other random commands it drifts away.
+    learns = bool(bounds) and not proposal.start_from
     yield from _comment(
         "A first configuration for robot.launch.py, written from a look at the running robot. "
         "Check every limit below, and then set `confirmed` to true.",
@@ -121,10 +125,9 @@ def _lines(proposal: Proposal, simulated_time: bool) -> Iterable[str]:
 
     yield "/**/robot:\n  ros__parameters:"
     yield from _entry("Nothing moves until this is true.", confirmed=False)
-    # A set point holds the robot by itself. Under other random commands it drifts away.
     yield from _entry(
         "How to record: random is open loop, and learn steers the robot within its limits.",
-        mode="learn" if bounds and not proposal.start_from else "random",
+        mode="learn" if learns else "random",
     )
     topics = {"command_topic": inlet.topic, "measurement_topic": proposal.measurement_topic}
     yield from _entry("", (), **{name: topic for name, topic in topics.items() if topic})
@@ -133,8 +136,17 @@ def _lines(proposal: Proposal, simulated_time: bool) -> Iterable[str]:
     yield "    # reference: reference.csv\n"
 
     yield "/**/exciter:\n  ros__parameters:"
-    yield from _entry("One minute of commands.", snapshots=math.ceil(60 / proposal.sample_time))
+    snapshots = max(math.ceil(60 / proposal.sample_time), learns * _STEPS_TO_LEARN * len(inputs))
+    seconds = snapshots * proposal.sample_time
+    yield from _entry(f"So many commands take {seconds:.0f} seconds.", snapshots=snapshots)
+    if proposal.sample_time < _LONGEST_STALL / 2.5:  # The default is 2.5 sample times.
+        yield from _entry(
+            "Stop after so many seconds without a measurement. Lower it if you widen the limits.",
+            measurement_timeout=_LONGEST_STALL,
+        )
     yield "/**/identifier:\n  ros__parameters:"
+    if proposal.angles:
+        yield from _entry("These wrap around at 2 pi.", angles=proposal.angles)
     yield from _comment("Search for the model that suits the recordings.")
     yield "    auto: true"
 

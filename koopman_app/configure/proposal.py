@@ -56,6 +56,7 @@ class Proposal:
 
     Attributes:
         doubts: What was guessed, each as a sentence for the user.
+        angles: The outputs that wrap around.
     """
 
     inlet: Inlet
@@ -66,6 +67,7 @@ class Proposal:
     start_from: list[str] = field(default_factory=list)
     measurement_topic: str = ""
     doubts: list[str] = field(default_factory=list)
+    angles: list[str] = field(default_factory=list)
 
 
 def propose(survey: Survey, inlet: Inlet) -> Proposal:
@@ -204,7 +206,7 @@ def _for_base(survey: Survey, inlet: Inlet) -> Proposal:
         reason = f"m; it stands at {now:.2f}. Keep the floor free beyond that"
         bounds.append(Band(name, now - _BASE_TRAVEL, now + _BASE_TRAVEL, reason))
     step = _sample_time(stream.period, _OTHER_STEP)
-    return Proposal(inlet, step, outputs, inputs, bounds, doubts=doubts)
+    return Proposal(inlet, step, outputs, inputs, bounds, doubts=doubts, angles=["yaw"])
 
 
 def _for_unknown(survey: Survey, inlet: Inlet, inputs: list[Band] | None = None) -> Proposal:

@@ -84,7 +84,10 @@ def test_of_two_bases_each_gets_its_own_odometry(written):
     inlets = tuple(Inlet(f"/{name}/cmd_vel", "Twist") for name in "ab")
     survey = Survey(streams, inlets, simulated_time=True)
     assert "also listens on /b/cmd_vel" in written(survey)[1]
-    shared, _ = written(survey, command_topic="b/cmd_vel")
+    shared, text = written(survey, command_topic="b/cmd_vel")
+    sections = {key: body["ros__parameters"] for key, body in yaml.safe_load(text).items()}
+    assert sections["/**/identifier"]["angles"] == ["yaw"]
+    assert sections["/**/exciter"] == {"snapshots": 3000, "measurement_timeout": 0.25}
     assert shared["outputs"][1] == "y=/b/odom.position.y"
     assert (shared["bounded_outputs"], shared["output_min"]) == (["x", "y"], [4.0, -1.0])
     assert shared["sample_time"] == pytest.approx(2 / 30, abs=1e-6)
