@@ -22,11 +22,11 @@ class Run(NamedTuple):
     seconds: list
 
 
-def learn(robot, limits, steps, model=None, seed=0):
+def learn(robot, limits, steps, model=None, seed=0, **settings):
     """`limits` has the least and the greatest value of some outputs, by name."""
     least, most = np.array(list(limits.values())).T
     bounds = {"bounded_outputs": tuple(limits), "output_min": least, "output_max": most}
-    problem = Problem(input_min=robot.low, input_max=robot.high, **bounds)
+    problem = Problem(input_min=robot.low, input_max=robot.high, **bounds, **settings)
     learner = Learner(robot.outputs, robot.inputs, robot.dt, problem, model, seed)
     random, state, seconds = np.random.default_rng(2), robot.start(), []
     columns = [robot.outputs.index(name) for name in limits]

@@ -1,6 +1,7 @@
 """A problem's limits as a number for each signal."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.errors import SettingError
 from koopman_id.data.episodes import indices_of
+from koopman_mpc.objective import expand
 from koopman_mpc.problem import Problem
 
 
@@ -32,16 +34,7 @@ class Bounds(NamedTuple):
         cls, limits: Problem, outputs: Sequence[str], inputs: Sequence[str], sample_time: float
     ) -> "Bounds":
         """Raises `SettingError` for limits that are missing, miscounted or out of order."""
-
-        def spread(setting: str, names: Sequence[str], default: float) -> Array:
-            values = getattr(limits, setting)
-            if len(values) not in (0, len(names)) and not (names and len(values) == 1):
-                raise SettingError(
-                    f"{setting} has {len(values)} numbers; give one, or one for each of "
-                    f"{', '.join(names) or 'bounded_outputs'}"
-                )
-            return np.full(len(names), values or default, dtype=float)
-
+        spread = partial(expand, limits)
         low, high = spread("input_min", inputs, -np.inf), spread("input_max", inputs, np.inf)
         if not np.all(np.isfinite(low) & np.isfinite(high) & (low <= high)):
             raise SettingError("learning needs a finite input_min, and an input_max above it")
@@ -62,6 +55,11 @@ class Bounds(NamedTuple):
         idles = bool(limits.safe_command) or limits.safe_mode != "hold"
         rest = np.where(idles & (safe == wanted), safe, (low + high) / 2)
         return cls(np.array([low, high]), span, max_step, safe, rest)
+
+    def relative(self, origin: Array, rest: Array) -> "Bounds":
+        """With outputs that count from `origin`, inputs from `self.rest`, and another `rest`."""
+        inputs, outputs = self.inputs - self.rest, self.outputs - origin
+        return Bounds(inputs, outputs, self.max_step, self.safe - self.rest, rest - self.rest)
 
     def limit(self, command: Array, last: Array) -> Array:
         """The nearest command that keeps to the rate after `last`, and to the bounds above all."""

@@ -67,6 +67,11 @@ class Dynamics(NamedTuple):
         """The state of a robot that has always had these outputs and inputs."""
         return np.r_[outputs, np.tile(np.r_[np.zeros(len(outputs)), inputs], len(self.poles))]
 
+    def corrected(self, state: Array, error: Array, steps: int) -> Array:
+        """The state if the outputs had moved by `error` more, evenly over the last steps."""
+        filtered = np.outer(1 - self.poles**steps, np.r_[error / steps, np.zeros(self.inputs)])
+        return state + np.r_[error, filtered.ravel()]
+
 
 @compiled()
 def factors_of(dynamics: Dynamics, state: Array, inputs: Array) -> Array:

@@ -27,11 +27,16 @@ EFFORT = 0.3  # the cost of departing from the dither by an input's whole author
 # of the time that the inputs need to carry it over one span, which leaves room to brake.
 PACES, BRAKING = (6.0, 300.0), 0.4
 FORESIGHT = 6  # paces; the planner discounts what lies farther ahead
-LEADS = (0.15, 0.5)  # how far the target may run ahead of the robot, which sets a leg's speed
-LEG_STEPS = (25, 400)  # the time for reaching a goal is drawn from this range, to suit any robot
-ARRIVED = 0.1  # so near its goal, a leg has the least time left
+# How far the target may run ahead of the robot at the shortest pace, which sets a leg's speed. It
+# grows with the pace, or the pull on a slow robot would use only a little of its inputs.
+LEADS = (0.15, 0.5)
+HEADWAY, PATIENCE = (
+    0.03,
+    4,
+)  # a leg ends unless the robot comes so much nearer in so many paces
 CANDIDATES = 4  # for each goal; with many more, only the corners would ever be chosen
 STILLNESS = 10.0  # a goal gives way by a span rather than drift at a tenth of the usual speed
+DITHER_RATE = 0.7  # the share of the inputs' rate that it may take; the rest is for steering
 USUAL = 8  # paces; the dither is centred on the mean input over so long, which may carry a load
 
 
@@ -40,9 +45,8 @@ class Exploration:
 
     Args:
         bounds: With signals that count from the regression's origin, as all here do.
-        familiar: Least and greatest outputs that a first model knows, or infinity.
+        familiar: Half the range of each output that a first model knows, or infinity.
         start: The outputs at the start.
-        authority: If the model is usable from the start, that which an earlier run found.
 
     Attributes:
         spans: Of each output with limits, and infinity for the others.
@@ -51,18 +55,10 @@ class Exploration:
     """
 
     def __init__(
-        self,
-        regression: Regression,
-        bounds: Bounds,
-        familiar: Array,
-        start: Array,
-        authority: Array | None,
-        seed: int,
+        self, regression: Regression, bounds: Bounds, familiar: Array, start: Array, seed: int
     ) -> None:
         self._regression, self._bounds, self._start = regression, bounds, start
         self._random, inputs = np.random.default_rng([seed, 1]), len(bounds.rest)
-        self._dither = Excitation(-np.ones(inputs), np.ones(inputs), seed)
-        self._coming = np.array([self._dither.next() for _ in range(HORIZON)])
 
         # With one limit, it explores as far on the other side of the start.
         limits = bounds.outputs
@@ -72,14 +68,18 @@ class Exploration:
         self._region = np.where(self._bounded, region, start)
         ranges = np.minimum(np.ptp(bounds.inputs, axis=0) / 2, 2 * LOOK_AHEAD * bounds.max_step)
         self._ranges = np.maximum(ranges, 1e-12)
+        rate = DITHER_RATE * bounds.max_step / self._ranges
+        self._dither = Excitation(-np.ones(inputs), np.ones(inputs), seed, rate)
+        self._coming = np.array([self._dither.next() for _ in range(HORIZON + 1)])
         self._paces, self._effects = np.full(len(start), PACES[0]), np.zeros(len(start))
 
-        self._level = FIRST_LEVEL if authority is None else 1.0
-        self.authority = self._level * self._ranges if authority is None else authority
+        self._level = 1.0 if regression.dynamics.weights.any() else FIRST_LEVEL
+        self.authority = self._level * self._ranges
         self.reach, self._boldness, self._usual = 0.0, 1.0, bounds.rest.copy()
-        self._goal, self._steps_left, self._lead, self._shake = start, 0.0, 0.0, 0.0
+        self._goal, self._lead, self._shake = start, 0.0, 0.0
+        self._nearest, self._steps_left = 0.0, 0.0
         # Outputs without limits are free, or else kept near what the first model knows.
-        scales = np.where(self._bounded, self.spans, (familiar[1] - familiar[0]) / 2)
+        scales = np.where(self._bounded, self.spans, familiar)
         target = regression.dynamics.at_rest(start, bounds.rest)
         self.task = Task(
             target=target,
@@ -90,12 +90,14 @@ class Exploration:
             effort=np.ones(inputs),
             bounds=bounds.inputs.copy(),
             max_step=bounds.max_step,
+            changes=np.zeros((HORIZON + 1, inputs)),
             discount=1 - 1 / (FORESIGHT * PACES[0]),
         )
 
     def go_home(self) -> None:
         """From now on, head for the starting point without dither."""
-        self._goal, self._steps_left, self._lead, self._shake = self._start, math.inf, LEADS[0], 0.0
+        self._goal, self._lead, self._shake = self._start, LEADS[0], 0.0
+        self._nearest, self._steps_left = 0.0, math.inf
 
     def update(self, outputs: Array, last: Array, errors: Array) -> None:
         """Advance one step, given the last input and the model's recent errors."""
@@ -109,14 +111,14 @@ class Exploration:
         task.walls[:] = self._bounds.outputs[0] + margin, self._bounds.outputs[1] - margin
 
         self._steps_left -= 1
-        arrived = np.abs((outputs - self._goal) / spans).max() < ARRIVED
-        if arrived and math.isfinite(self._steps_left):
-            self._steps_left = min(self._steps_left, LEG_STEPS[0])
         if self._steps_left <= 0:
             self._begin_leg(margin)
+        if (distance := math.hypot(*(outputs - self._goal) / spans)) < self._nearest - HEADWAY:
+            self._nearest, self._steps_left = distance, PATIENCE * self._paces.max()
         # The target runs ahead of the robot towards the goal, and never gives way.
         vigour = self._boldness * (FIRST_VIGOUR + (1 - FIRST_VIGOUR) * self.reach)
-        target, lead = task.target[: len(outputs)], vigour * self._lead * spans
+        target = task.target[: len(outputs)]
+        lead = vigour * self._lead * spans * self._paces / PACES[0]
         ahead = self._goal.clip(outputs - lead, outputs + lead)
         target[:] = ahead.clip(np.minimum(target, self._goal), np.maximum(target, self._goal))
 
@@ -124,7 +126,8 @@ class Exploration:
         self._coming[:-1], self._coming[-1] = self._coming[1:], self._dither.next()
         size = vigour * self._shake * self.authority
         centre = self._usual.clip(self._bounds.inputs[0] + size, self._bounds.inputs[1] - size)
-        task.wishes[:-1], task.wishes[-1] = centre + size * self._coming, self._usual
+        task.wishes[:-1], task.wishes[-1] = centre + size * self._coming[1:], self._usual
+        task.changes[:-1] = size * np.diff(self._coming, axis=0)
         task.weight[len(outputs) : 2 * len(outputs)] = (self._paces / spans) ** 2
         task.effort[:] = EFFORT / self.authority**2
 
@@ -170,8 +173,7 @@ class Exploration:
             (self._start + moves * self._bounded).clip(low + margin, high - margin),
             key=lambda goal: regression.doubt(regression.dynamics.at_rest(goal, probe), probe),
         )
-        self._steps_left = math.exp(random.uniform(*np.log(LEG_STEPS)))
-        self._steps_left *= math.sqrt(self._paces.max() / PACES[0])
+        self._nearest = math.inf
         self._lead, self._shake = random.uniform(*LEADS), random.uniform(0.3, 1.0)
 
     def _onto_equilibria(self) -> Array:

@@ -34,6 +34,10 @@ class Grip:
         self._earlier = deque([np.full(len(spans), np.inf)] * SETTLED, SETTLED)
         self.worst, self._steps = 0.0, 0
 
+    def restart(self, state: Array) -> None:
+        """Go on from this state, since it is not known what acted on the way to it."""
+        self._shadow = state
+
     def update(self, inputs: Array, state: Array, reach: float) -> None:
         """Take in a step in which these inputs brought the robot to this state."""
         self._shadow = advance(self._dynamics, self._shadow, inputs)

@@ -17,6 +17,7 @@ from koopman_id.model.embedding import Embedding
 from koopman_id.model.realization import Model
 from koopman_mpc.learning.bounds import Bounds
 from koopman_mpc.learning.dynamics import Dynamics
+from koopman_mpc.learning.exploration import Exploration
 from koopman_mpc.learning.first_model import teach
 from koopman_mpc.learning.grip import LOOK_AHEAD, SETTLED, SURPRISES
 from koopman_mpc.learning.loop import Loop
@@ -121,7 +122,7 @@ class Learner:
             wanted = self.safe_command()
         elif self._loop:
             wanted = self._loop.command() + bounds.rest
-            turns = self._outputs - self._loop.state[: len(outputs)]
+            turns = self._outputs - self._loop.seen[: len(outputs)]
             prediction = self._loop.plan.states[1:, : len(outputs)] + turns
         self._last = bounds.limit(wanted, self._last)
         if status is Status.OK:
@@ -138,9 +139,9 @@ class Learner:
         """
         self._steps += samples
         if self._loop and not self.fault:
-            for _ in range(min(samples, LOOK_AHEAD)):  # the model sees no farther
-                self._predict(self._loop)
-                self._loop.hold()
+            for _ in range(samples):
+                self._record.interrupt()
+                self._loop.skip()
 
     def data(self) -> Dataset:
         """The run so far, without the steps in which the learner lost its grip.
@@ -200,11 +201,14 @@ class Learner:
         if self._loop is None:
             if not self._model:
                 self._origin = outputs
-            self._loop = self._begin(outputs, self._rehearsal if self._model else None)
-            self._last = self._rest(outputs)
+            self._loop, self._last = self._begin(outputs), self._rest(outputs)
+            if self._model:
+                self._loop.take_over(self._rehearsal)
         else:
-            change = self._record.unwrapped(outputs - self._outputs)
+            samples = self._loop.unseen + 1
+            change = self._record.unwrapped(outputs - self._outputs, samples)
             self._loop.observe(change)
+            change = change / samples
         self._outputs, self._missed = outputs, 0
         if self._way_home is not None:
             self._way_home.append(outputs)
@@ -224,40 +228,22 @@ class Learner:
 
     def _miss(self) -> str:
         """Let the model stand in for a measurement. Returns the fault, if too many are missing."""
-        if self._loop is None:
-            return ""
-        self._missed += 1
-        if self._missed > MISSING_STEPS:
-            return f"{self._missed} measurements in a row were missing or not finite"
-        self._predict(self._loop)
-        return ""
-
-    def _predict(self, loop: Loop) -> None:
-        before = loop.state
-        loop.observe(None)
-        self._outputs = self._outputs + (loop.state - before)[: len(self._outputs)]
         self._record.interrupt()
+        if self._loop:
+            self._loop.guess()
+            self._missed += 1
+        too_many = self._missed > MISSING_STEPS
+        return too_many * f"{self._missed} measurements in a row were missing or not finite"
 
-    def _begin(self, outputs: Array, rehearsal: Loop | None) -> Loop:
-        bounds, origin, model = self._bounds, self._origin, self._model
-        relative = bounds._replace(
-            inputs=bounds.inputs - bounds.rest,
-            outputs=bounds.outputs - origin,
-            rest=self._rest(outputs) - bounds.rest,
-        )
-        familiar = np.tile([[-np.inf], [np.inf]], len(outputs))
+    def _begin(self, outputs: Array) -> Loop:
+        model, familiar = self._model, np.full(len(outputs), np.inf)
         if model:
             wraps = np.isin(self.output_names, model.embedding.angles)
-            familiar = np.where(wraps, familiar, model.output_range)
-        return Loop(
-            self._regression,
-            relative,
-            familiar,
-            outputs - origin,
-            self._delay,
-            self._seed,
-            rehearsal,
-        )
+            familiar = np.where(wraps, np.inf, np.ptp(model.output_range, axis=0) / 2)
+        bounds = self._bounds.relative(self._origin, self._rest(outputs))
+        start = outputs - self._origin
+        exploration = Exploration(self._regression, bounds, familiar, start, self._seed)
+        return Loop(self._regression, exploration, self._delay)
 
     def _rest(self, outputs: Array) -> Array:
         if self._start_from.size:
@@ -275,7 +261,7 @@ class Learner:
 
     def _warm_up(self) -> Loop:
         """Compile, or load from the cache, all that a step can call."""
-        rehearsal = self._begin(self._origin, None)
+        rehearsal = self._begin(self._origin)
         rehearsal.rehearse()
         spare = self._blank_regression()
         spare.add(rehearsal.state, self._bounds.rest, np.ones(len(self._origin)))

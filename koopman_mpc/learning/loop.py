@@ -2,13 +2,10 @@
 
 from collections import deque
 
-import numpy as np
-
 from koopman_core.arrays import Array
-from koopman_mpc.learning.bounds import Bounds
 from koopman_mpc.learning.dynamics import advance, shifted
 from koopman_mpc.learning.exploration import Exploration
-from koopman_mpc.learning.grip import Grip
+from koopman_mpc.learning.grip import LOOK_AHEAD, Grip
 from koopman_mpc.learning.planning import Plan, replan
 from koopman_mpc.learning.regression import Regression
 
@@ -22,40 +19,21 @@ class Loop:
 
     Args:
         delay: Samples before a command acts.
-        rehearsal: A run on a first model alone, whose feedback this one starts with.
 
-    See `Exploration` for the other arguments.
+    Attributes:
+        state, seen: The model's state now, and at the last measurement.
+        unseen: Samples since that measurement.
     """
 
-    def __init__(
-        self,
-        regression: Regression,
-        bounds: Bounds,
-        familiar: Array,
-        start: Array,
-        delay: int,
-        seed: int,
-        rehearsal: "Loop | None" = None,
-    ) -> None:
-        self._regression, self._dynamics, self._outputs = (
-            regression,
-            regression.dynamics,
-            len(start),
-        )
-        informed = bool(self._dynamics.weights.any())
-        authority = np.maximum(np.ptp(bounds.inputs, axis=0) / 2, 1e-12) if informed else None
-        self.state = self._dynamics.at_rest(start, bounds.rest)
-        self.plan = Plan.resting(self.state, bounds.rest)
-        if rehearsal:
-            authority = rehearsal.exploration.authority
-            self.plan = self.plan._replace(gains=rehearsal.plan.gains, tail=rehearsal.plan.tail)
-        self.exploration: Exploration = Exploration(
-            regression, bounds, familiar, start, authority, seed
-        )
-        self.grip = Grip(self._dynamics, self.state, self.exploration.spans)
+    def __init__(self, regression: Regression, exploration: Exploration, delay: int) -> None:
+        self._regression, self._dynamics = regression, regression.dynamics
+        self.exploration, rest = exploration, exploration.task.wishes[-1].copy()
+        self.state = self.seen = exploration.task.target.copy()
+        self.plan = Plan.resting(self.state, rest)
+        self.grip = Grip(self._dynamics, self.state, exploration.spans)
         # From the command that acted during the last step to the newest.
-        self._sent = deque([bounds.rest] * (delay + 1), delay + 1)
-        self._steps = self._unsure = 0
+        self._sent = deque([rest] * (delay + 1), delay + 1)
+        self._steps, self.unseen, self._after_gap = 0, 0, False
 
     def rehearse(self) -> None:
         """Plan again and again for a robot that stays at its start. This also compiles all."""
@@ -63,26 +41,42 @@ class Loop:
         for _ in range(REHEARSAL_STEPS):
             self.command()
 
-    def observe(self, increment: Array | None) -> None:
-        """Take in how the outputs changed in the last step, or predict it if that is not known."""
-        acted = self._sent[0]
-        if increment is None:
-            self.state, self._unsure = advance(self._dynamics, self.state, acted), 2
-        else:
-            if not self._unsure:  # The increments next to a guess would teach the model nothing.
-                self._regression.add(self.state, acted, increment)
-            self._unsure = max(self._unsure - 1, 0)
-            self.state = shifted(self._dynamics, self.state, acted, increment)
-        self.grip.update(acted, self.state, self.exploration.reach)
+    def take_over(self, rehearsal: "Loop") -> None:
+        """Start with the feedback that a rehearsal on a first model has found."""
+        self.plan = self.plan._replace(gains=rehearsal.plan.gains, tail=rehearsal.plan.tail)
+        self.exploration.authority = rehearsal.exploration.authority
 
-    def hold(self) -> None:
-        """Take it that the last input was left on, in place of a `command`."""
+    def observe(self, change: Array) -> None:
+        """Take in how the outputs have changed since they were last measured."""
+        acted, outputs = self._sent[0], len(change)
+        if self.unseen:
+            # The model's error has built up over the whole gap, so it is no sudden jump.
+            self.guess()
+            error = self.seen[:outputs] + change - self.state[:outputs]
+            self.state = self._dynamics.corrected(self.state, error, self.unseen)
+            self.grip.restart(self.state)
+        else:
+            if not self._after_gap:  # Then the command came late, and the velocities are guessed.
+                self._regression.add(self.state, acted, change)
+            self.state = shifted(self._dynamics, self.state, acted, change)
+            self.grip.update(acted, self.state, self.exploration.reach)
+        self.seen, self.unseen, self._after_gap = self.state, 0, bool(self.unseen)
+
+    def guess(self) -> None:
+        """Let the model stand in for a measurement, as far as it can see."""
+        self.unseen += 1
+        if self.unseen <= LOOK_AHEAD:
+            self.state = advance(self._dynamics, self.state, self._sent[0])
+
+    def skip(self) -> None:
+        """Let a sample pass without a measurement, and with the last input left on."""
+        self.guess()
         self._sent.append(self._sent[-1])
 
     def command(self) -> Array:
         """The next input. Steps take turns at improving the plan and the model."""
         state, last, exploration = self.state, self._sent[-1], self.exploration
-        exploration.update(state[: self._outputs], last, self.grip.errors)
+        exploration.update(state[: len(exploration.spans)], last, self.grip.errors)
         improve = self._steps % 2 == 0
         self._steps += 1
         if not improve and self._steps > FIRST_SAMPLES:

@@ -7,6 +7,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.compiled import compiled
 from koopman_mpc.learning.dynamics import Dynamics, advance, linearize
+from koopman_mpc.qp.riccati import copy
 
 HORIZON = 24  # steps that are planned; the cost of all later ones comes from the Riccati equation
 TAIL_STEPS = 6  # of that equation, for each improvement of the plan
@@ -24,6 +25,7 @@ class Task(NamedTuple):
         wishes, effort: The inputs cost effort (u - wishes[k])^2; the last row holds for ever.
         bounds: Least and greatest input; shape (2, inputs).
         max_step: The most that an input may change in one step.
+        changes: Of the wishes. An input's change costs ((change - changes[k]) / max_step)^2.
         discount: Per step. It keeps the cost finite of an error that no input can reduce.
     """
 
@@ -35,6 +37,7 @@ class Task(NamedTuple):
     effort: Array
     bounds: Array
     max_step: Array
+    changes: Array
     discount: float
 
 
@@ -71,9 +74,9 @@ class Plan(NamedTuple):
 def replan(dynamics: Dynamics, task: Task, plan: Plan, state: Array, improve: bool) -> bool:
     """Move the plan on by one step, and perhaps improve it once; False if it has diverged."""
     for k in range(HORIZON - 1):
-        _copy(plan.states[k + 1], plan.states[k])
-        _copy(plan.inputs[k + 1], plan.inputs[k])
-        _copy(plan.gains[k + 1].ravel(), plan.gains[k].ravel())
+        copy(plan.states[k + 1], plan.states[k])
+        copy(plan.inputs[k + 1], plan.inputs[k])
+        copy(plan.gains[k + 1], plan.gains[k])
     least = _adopt(dynamics, task, plan, state, 0.0, np.inf)
     if improve and least < np.inf:
         _sweep(dynamics, task, plan)
@@ -91,7 +94,7 @@ def _adopt(
     """The cost of rolling the policy out. If it is less than `to_beat`, that becomes the plan."""
     states, inputs = np.empty(plan.states.shape), np.empty(plan.inputs.shape)
     size, outputs, cost = len(state), len(task.wall_weight), 0.0
-    _copy(state, states[0])
+    copy(state, states[0])
     for k in range(HORIZON):
         now, stage = states[k], 0.0
         for j in range(dynamics.inputs):
@@ -103,18 +106,18 @@ def _adopt(
             inputs[k, j] = value = min(max(value, task.bounds[0, j]), task.bounds[1, j])
             stage += task.effort[j] * (value - task.wishes[k, j]) ** 2
             stage += plan.caution[k, j] * (value - task.wishes[HORIZON, j]) ** 2
-            stage += ((value - last) / task.max_step[j]) ** 2
+            stage += ((value - last - task.changes[k, j]) / task.max_step[j]) ** 2
         for i in range(size):
             stage += task.weight[i] * (now[i] - task.target[i]) ** 2
         for i in range(outputs):
             stage += task.wall_weight[i] * _beyond(task, now, i) ** 2
         cost += task.discount**k * stage
-        _copy(advance(dynamics, now, inputs[k]), states[k + 1])
+        copy(advance(dynamics, now, inputs[k]), states[k + 1])
     end = _offset(states[HORIZON], plan.anchor)
     cost += task.discount**HORIZON * float(end @ (plan.tail @ end))
     if cost < to_beat:
-        _copy(states.ravel(), plan.states.ravel())
-        _copy(inputs.ravel(), plan.inputs.ravel())
+        copy(states, plan.states)
+        copy(inputs, plan.inputs)
     return cost
 
 
@@ -123,14 +126,14 @@ def _sweep(dynamics: Dynamics, task: Task, plan: Plan) -> None:
     """The Riccati recursion backwards: a few more steps for the tail, and then the horizon."""
     end, last, size = plan.states[HORIZON], plan.inputs[HORIZON - 1], len(plan.anchor)
     move = np.eye(size + 1)
-    _copy(_offset(end, plan.anchor), move[:, size])
+    copy(_offset(end, plan.anchor), move[:, size])
     value = move.T @ plan.tail @ move
-    _copy(end, plan.anchor)
+    copy(end, plan.anchor)
     system = _system(dynamics, end, last, end)
     for _ in range(TAIL_STEPS):
         value = _riccati_step(task, system, value, end, last, len(plan.inputs), plan)
     value[size, size] = 0.0
-    _copy(value.ravel(), plan.tail.ravel())
+    copy(value, plan.tail)
     for k in range(HORIZON - 1, -1, -1):
         system = _system(dynamics, plan.states[k], plan.inputs[k], plan.states[k + 1])
         value = _riccati_step(task, system, value, plan.states[k], plan.inputs[k], k, plan)
@@ -141,7 +144,7 @@ def _system(dynamics: Dynamics, state: Array, inputs: Array, after: Array) -> Ar
     """Takes the offsets (from `state`, 1, from `inputs`) to the next (from `after`, 1)."""
     jacobian, size = linearize(dynamics, state, inputs), len(state)
     system = np.zeros((size + 1, size + 1 + len(inputs)))
-    _copy(_offset(advance(dynamics, state, inputs), after), system[:, size])
+    copy(_offset(advance(dynamics, state, inputs), after), system[:, size])
     for i in range(size):
         for j in range(jacobian.shape[1]):
             system[i, j + (j >= size)] = jacobian[i, j]
@@ -163,11 +166,14 @@ def _riccati_step(
             _add_square(form, one, task.wall_weight[i], i, _beyond(task, state, i))
     for j in range(len(inputs)):
         now, last, weight = one + 1 + j, 2 * outputs + j, task.max_step[j] ** -2
-        plan.caution[k, j] = GAIN_VARIANCE * max(form[now, now], 0.0)
+        # What the next change costs does not depend on how strongly the input acts.
+        certain = task.discount * min(value[last, last], weight)
+        plan.caution[k, j] = GAIN_VARIANCE * max(form[now, now] - certain, 0.0)
+        change = inputs[j] - state[last] - task.changes[k, j]
         _add_square(form, one, task.effort[j], now, inputs[j] - task.wishes[k, j])
         _add_square(form, one, plan.caution[k, j], now, inputs[j] - task.wishes[HORIZON, j])
-        _add_square(form, one, weight, now, inputs[j] - state[last])
-        _add_square(form, one, weight, last, state[last] - inputs[j])
+        _add_square(form, one, weight, now, change)
+        _add_square(form, one, weight, last, -change)
         form[now, last] -= weight
         form[last, now] -= weight
 
@@ -212,10 +218,3 @@ def _offset(state: Array, origin: Array) -> Array:
     for i in range(len(state)):
         offset[i] = state[i] - origin[i]
     return offset
-
-
-@compiled()
-def _copy(source: Array, destination: Array) -> None:
-    """Slice assignment takes seconds to compile."""
-    for i in range(len(source)):
-        destination[i] = source[i]

@@ -39,10 +39,10 @@ class Record:
         tables = (np.array(rows) for rows in self._stretches if rows)
         return tuple(Episode(rows[:, 0], rows[:, 1:split], rows[:, split:]) for rows in tables)
 
-    def unwrapped(self, change: Array) -> Array:
+    def unwrapped(self, change: Array, samples: int) -> Array:
         """An output that has always moved smoothly, and now jumps by a turn, is an angle."""
         if np.abs(change).max() > 0.75 * TURN:
-            smooth = np.maximum(self._fastest, np.abs(wrap(change))) < TURN / 4
+            smooth = np.maximum(self._fastest, np.abs(wrap(change)) / samples) < TURN / 4
             change = np.where(smooth & (np.abs(change) < 1.25 * TURN), wrap(change), change)
-        self._fastest = np.maximum(self._fastest, np.abs(change))
+        self._fastest = np.maximum(self._fastest, np.abs(change) / samples)
         return change

@@ -27,7 +27,11 @@ class LearnerSettings(Settings):
 
 
 class Session(Probing):
-    """Explores for `snapshots` commands, leads the robot back, and ends on the safe command."""
+    """Explores for `snapshots` commands, leads the robot back, and ends on the safe command.
+
+    Attributes:
+        missed: The periods in which no command was sent.
+    """
 
     def __init__(
         self,
@@ -57,6 +61,7 @@ class Session(Probing):
         )
         self._columns = indices_of(self.learner.output_names, self.output_names, "output")
         self._snapshots, self._answered_at = settings.snapshots, math.inf
+        self.missed = 0
 
     def choose(self, measurement: Measurement) -> Array | None:
         learner = self.learner
@@ -64,6 +69,7 @@ class Session(Probing):
         self._answered_at = measurement.stamp
         if (skipped := round(periods) - 1) > 0:
             learner.skip(skipped)
+            self.missed += skipped
         if self.sent >= self._snapshots:
             learner.finish()
         if learner.finished:
@@ -81,5 +87,5 @@ class Session(Probing):
         coverage = ", ".join(f"{name} {share:.0%}" for name, share in self.learner.coverage.items())
         return (
             f"{super().progress()}; the goals reach {self.learner.progress:.0%} of the way to the "
-            f"limits; covered: {coverage or 'no output has limits'}"
+            f"limits; covered: {coverage or 'no output has limits'}; {self.missed} missed periods"
         )

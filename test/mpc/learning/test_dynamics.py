@@ -46,7 +46,8 @@ def test_far_from_its_walls_the_planner_is_the_cautious_lq_regulator():
     state = dynamics.at_rest(np.array([0.3]), np.zeros(1))
     free, size = np.array([[-np.inf], [np.inf]]), len(state)
     wishes, one = np.zeros((HORIZON + 1, 1)), np.ones(1)
-    task = Task(0 * state, np.eye(size)[0], free, one, wishes, 2 * one, free, np.inf * one, 0.98)
+    inputs = wishes, 2 * one, free, np.inf * one, wishes
+    task = Task(0 * state, np.eye(size)[0], free, one, *inputs, 0.98)
     plan = Plan.resting(state, np.zeros(1))
     for _ in range(60):
         assert replan(dynamics, task, plan, state, True)

@@ -66,8 +66,8 @@ def puck_run():
     [
         (lambda: Puck(slope=0.15), {"x": (-1, 1)}, 800, 0.4),
         (lambda: Puck(gain=1000), {"x": (-1, 1)}, 800, 0.4),
-        (Rover, Rover.limits, 1800, 0.5),
-        (Car, {"x": (-5, 5), "y": (-5, 5)}, 2000, 0.4),
+        (Rover, Rover.limits, 1200, 0.5),
+        (Car, {"x": (-5, 5), "y": (-5, 5)}, 1400, 0.4),
         (FourTanks, {"h1": (8, 17), "h2": (8, 17)}, 1000, 0.4),
         (Iiwa, None, 2500, 0.4),
     ],
@@ -78,6 +78,25 @@ def test_it_spreads_over_the_limits_and_never_leaves_them(robot, limits, steps, 
     run = learn(robot, limits or robot.limits, steps)
     assert run.holds, run.learner.fault
     assert np.mean(list(run.learner.coverage.values())) > coverage
+
+
+class SlowBase(Rover):
+    """As cautious as `configure` makes a base, and its commands act one sample late."""
+
+    dt, low, high = 0.05, (-0.15, -0.5), (0.15, 0.5)
+
+    def step(self, state, u):
+        return np.r_[super().step(state[:5], state[5:]), u]
+
+    def start(self):
+        return np.zeros(7)
+
+
+def test_a_slow_late_robot_under_a_rate_limit_is_still_driven_far_and_hard():
+    run = learn(SlowBase(), {"x": (-1, 1), "y": (-1, 1)}, 1800, input_rate=(0.75, 2.5))
+    assert run.holds, run.learner.fault
+    assert np.mean(list(run.learner.coverage.values())) > 0.4
+    assert np.all(run.learner.data().episodes[0].inputs.std(axis=0) > (0.03, 0.1))
 
 
 def test_with_a_first_model_it_starts_on_a_robot_that_falls():
@@ -162,6 +181,18 @@ def test_it_bridges_short_gaps_and_cuts_the_data_there():
         (303, 100),
     ]
     assert [bench.step([np.inf]).status for _ in range(3)][-1] is Status.FAILED
+
+
+def test_the_way_covered_in_a_long_stall_is_not_taken_for_a_jump():
+    bench = Bench()
+    for _ in range(12):
+        last = bench.run(60)[-1]
+        for _ in range(12):
+            bench.state = bench.puck.step(bench.state, last.command)
+        bench.learner.skip(12)
+        step = bench.run(1)[0]
+        assert step.status is Status.OK, bench.learner.fault
+        assert step.prediction[0, 0] == pytest.approx(bench.state[0], abs=0.01)
 
 
 def test_set_points_start_where_the_robot_is_and_hold_when_it_stops():
