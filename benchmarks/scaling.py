@@ -4,7 +4,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -23,8 +22,6 @@ def timing(lap: Lap) -> str:
 def profile(model: Model) -> None:
     """Time the parts of real closed-loop steps."""
     controller = Controller(model, problem(), "rti")
-    plan: Any = controller._planner._plan
-    controller._planner._explorer._first_rivals = 0  # so that this plan stays the one in use
     spent: dict[str, float] = defaultdict(float)
     per_step: list[dict[str, float]] = []
 
@@ -44,10 +41,7 @@ def profile(model: Model) -> None:
         spent.clear()
 
     clock(controller, "_observe", "observer and monitor")
-    clock(plan, "_roll_out", "roll-outs")
-    clock(plan, "_approximate", "Jacobians")
-    clock(plan, "_update_terminal", "terminal cost")
-    clock(plan._qp, "solve", "the QP")
+    clock(controller._planner, "plan", "planning")
     with Arm(PLANT) as arm:
         whole = track(arm, controller, block_m(), next_step).step_us_median
     parts = {part: 1e6 * np.median([step[part] for step in per_step]) for part in per_step[0]}

@@ -38,10 +38,8 @@ _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit` with these options, and with a cache that is never stale."""
-
-    options.setdefault("_nrt", True)
-
-    options.setdefault("_nrt", True)  # or it would inherit the setting of its first caller
+    # Numba would take what is left out from the function's first caller.
+    options = {"_nrt": True, "fastmath": False, "error_model": "python", **options}
 
     def decorate(function: Function) -> Function:
         dispatcher: Any = numba.njit(**options)(function)
@@ -134,8 +132,9 @@ def _prune(folder: Path) -> None:
 
 def _describe_type(kind: Any) -> Any:
     """A type's name, with the class and the field names that Numba leaves out of it."""
-    members = getattr(kind, "types", None) or getattr(kind, "field_dict", {}).values()
-    origin = list(_ingredients(getattr(kind, "instance_class", None), (), set()))
+    members = getattr(kind, "types", ())
+    code = [getattr(kind, name, None) for name in ("instance_class", "reader")]
+    origin = list(_ingredients(code, (), set()))
     return str(kind), origin, [_describe_type(each) for each in members]
 
 

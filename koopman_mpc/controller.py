@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_core.arrays import Array
+from koopman_core.bundle import Bundle, bound, bundle
+from koopman_core.compiled import compiled
 from koopman_core.errors import ModelError, SettingError
 from koopman_id.data.angles import wrap
 from koopman_id.model.realization import Model
@@ -14,11 +16,12 @@ from koopman_mpc.estimation.evidence import Finding
 from koopman_mpc.estimation.monitor import Monitor
 from koopman_mpc.estimation.observer import History, Observer
 from koopman_mpc.estimation.training_range import TrainingRange
-from koopman_mpc.objective import PAPER, Objective, expand
+from koopman_mpc.objective import PAPER, Objective, expand, limit
 from koopman_mpc.planners import PLANNERS, choose_method
 from koopman_mpc.planners.base import Plan
 from koopman_mpc.prediction import Predictor, holding_input
 from koopman_mpc.problem import Problem
+from koopman_mpc.qp.riccati import copy
 from koopman_mpc.step import Status, Step
 from koopman_mpc.tuning.derive import derive
 
@@ -48,8 +51,6 @@ class Controller:
         SettingError: The method or the problem does not suit the model.
     """
 
-    _spare: Array  # what is left of the last good plan
-
     def __init__(
         self, model: Model, problem: Problem | None = None, method: str | None = None
     ) -> None:
@@ -76,6 +77,13 @@ class Controller:
         self.reference_offsets: Array = steps * model.sample_time * self.problem.preview
         self._window_shape = len(steps), len(self.tracked)
         self.input_bounds = np.array([objective.input_min, objective.input_max])
+        # From the command that acted during the last step to the newest; those between are waiting.
+        self._sent = np.zeros((self._delay + 1, len(model.input_names)))
+        self._acted, self._last = self._sent[0], self._sent[-1]
+        # What is left of the last good plan, and how many rows of it.
+        self._spare, self._spares = np.zeros((COASTING_STEPS, len(model.input_names))), 0
+        limits = objective.max_step, objective.input_min, objective.input_max
+        self._send = bound(_send, bundle(self._sent, self._spare, limits), self._spare)
         self._warm_up()
 
     @property
@@ -133,14 +141,13 @@ class Controller:
             self._planner.reset(hurried=True)
             if status is Status.FAILED:
                 self._estimator.started = self._monitor.started = False
-            wanted = self._spare[0] if len(self._spare) else self.safe_command()
-            self._spare, prediction = self._spare[1:], np.empty((0, len(outputs)))
+            wanted = self._spare[: self._spares] if self._spares else self.safe_command()[None]
+            prediction = np.empty((0, len(outputs)))
         else:
-            wanted, prediction = plan.inputs[0], plan.outputs
-            self._spare = plan.inputs[1 : 1 + COASTING_STEPS]
-        return Step(
-            self._send(wanted), status, prediction, violation, outside, perf_counter() - began
-        )
+            wanted, prediction = plan.inputs, plan.outputs.copy()
+        self._spares = self._send(wanted)
+        command = self._last.copy()
+        return Step(command, status, prediction, violation, outside, perf_counter() - began)
 
     def safe_command(self) -> Array:
         """What to send when control stops.
@@ -151,7 +158,7 @@ class Controller:
         """
         if self.problem.safe_mode != "hold":
             return self._safe_command.copy()
-        held = self._monitor.calm_command if self._monitor.has_stopped else self._sent[-1]
+        held = self._monitor.calm_command if self._monitor.has_stopped else self._last
         return np.clip(held, *self.input_bounds)
 
     def overrule(self, command: ArrayLike) -> None:
@@ -165,7 +172,7 @@ class Controller:
         Raises:
             SettingError: It is not one finite number for each input.
         """
-        self._sent[-1] = self._as_command(command)
+        self._last[:] = self._as_command(command)
 
     def reset(self, last_command: ArrayLike | None = None) -> None:
         """Forget the past: plans, disturbance, delay history and any fault.
@@ -178,10 +185,9 @@ class Controller:
             SettingError: It is not one finite number for each input.
         """
         last = self._safe_command if last_command is None else self._as_command(last_command)
-        # From the command that acted during the last step to the newest; those between are waiting.
-        self._sent = np.tile(np.clip(last, *self.input_bounds), (self._delay + 1, 1))
+        self._sent[:] = np.clip(last, *self.input_bounds)
         self._last_unknown = last_command is None and self.problem.safe_mode == "hold"
-        self._spare = self._sent[:0]
+        self._spares = 0
         self._estimator.started = False
         self._monitor.reset()
         self._planner.reset()
@@ -204,29 +210,28 @@ class Controller:
         self._sent[:] = np.clip(other._sent[newest][:, order], *self.input_bounds)
         self._estimator.continue_from(other._estimator)
         self._monitor.continue_from(other._monitor)
-        self._planner.continue_from(other._planner, np.array(order), self._sent[-1])
+        self._planner.continue_from(other._planner, np.array(order), self._last)
 
     def _observe(self, outputs: Array, reference: Array, elapsed: float = 0.0) -> Status:
         """Have the monitor judge the measurement, and the estimator take in what is believed."""
-        monitor, estimator, status = self._monitor, self._estimator, Status.OK
+        monitor, estimator, acted, status = self._monitor, self._estimator, self._acted, Status.OK
         if not math.isfinite(sum(outputs.tolist())):
-            estimator.miss(self._sent[0])
+            estimator.miss(acted)
             monitor.started = False
             return Status.FAULT if monitor.has_fault else Status.BAD_MEASUREMENT
         if self._last_unknown:
             self._sent[:] = holding_input(self.model, outputs, *self.input_bounds)
             self._last_unknown = False
-        acted = self._sent[0]
         if monitor.started:
             finding = monitor.check(outputs, acted, reference, elapsed)
         else:
             finding = monitor.start(self._in_bounded_turn(outputs), acted)
         if finding:
             if monitor.has_stopped:
-                estimator.started, self._spare = False, self._spare[:0]
+                estimator.started, self._spares = False, 0
                 return Status.FAULT if monitor.has_fault else Status.STALLED
             if finding is Finding.CONNECTED:
-                self.reset(None if self.problem.safe_mode == "hold" else self._sent[-1])
+                self.reset(None if self.problem.safe_mode == "hold" else self._last)
                 return max(self._observe(outputs, reference), Status.RESTARTED)
             status = Status.IMPLAUSIBLE if finding is Finding.IMPOSSIBLE else status
         if estimator.started:
@@ -251,7 +256,7 @@ class Controller:
             state = self._predictor.advance(state, self._sent[1:], drift)
         if len(self._angle_columns):
             reference = self._nearest_turn(reference, state)
-        return self._planner.plan(state, drift, reference, self._sent[-1])
+        return self._planner.plan(state, drift, reference, self._last)
 
     def _nearest_turn(self, reference: Array, state: Array) -> Array:
         columns, result = self._angle_columns, reference.copy()
@@ -261,13 +266,6 @@ class Controller:
         moves = np.diff(reference[:, columns], axis=0, prepend=present[None])
         result[:, columns] = present + np.cumsum(wrap(moves), axis=0)
         return result
-
-    def _send(self, wanted: Array) -> Array:
-        command = self._objective.limit(wanted, self._sent[-1])
-        if self._delay:
-            self._sent[:-1] = self._sent[1:]
-        self._sent[-1] = command
-        return command
 
     def _as_command(self, given: ArrayLike) -> Array:
         command, count = np.array(given, float, ndmin=1), len(self.model.input_names)
@@ -304,7 +302,7 @@ class Controller:
         self._predictor.advance(self._estimator.state, self._sent[:1])
         self._predictor.differentiate(self._sent[:1])
         self._monitor.warm_up()
-        self._estimator.start(outputs, self._sent[0])
+        self._estimator.start(outputs, self._acted)
         self.step(outputs, outputs[self._objective.tracked])
         self.reset()
 
@@ -314,3 +312,15 @@ def _safe_command(model: Model, problem: Problem, objective: Objective) -> Array
     if np.any((command < objective.input_min) | (command > objective.input_max)):
         raise SettingError(f"safe_command {list(problem.safe_command)} is beyond the input bounds")
     return command
+
+
+@compiled(_nrt=False)
+def _send(work: Bundle, wanted: Array) -> int:
+    """Limit the first row and add it to those sent. Returns how many more are kept as spares."""
+    sent, spare, (max_step, least, most) = work.parts
+    for k in range(1, len(sent)):
+        copy(sent[k], sent[k - 1])
+    limit(wanted[0], sent[-1], max_step, least, most, sent[-1])
+    kept = wanted[1 : 1 + len(spare)]
+    copy(kept, spare)
+    return len(kept)

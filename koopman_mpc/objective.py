@@ -114,14 +114,12 @@ class Objective(NamedTuple):
             sensitivity=tuning.sensitivity,
         )
 
-    def limit(self, command: Array, last: Array) -> Array:
-        """The nearest command that keeps to the rate after `last`, and to the bounds above all."""
-        return _limit(command, last, self.max_step, self.input_min, self.input_max)
-
     def approach(self, wanted: Array, last: Array) -> Array:
         """A horizon of inputs within the limits, towards one input or a row for each step."""
-        rows = np.array(np.broadcast_to(wanted, (self.horizon, len(last))), order="C")
-        return np.array([last := self.limit(row, last) for row in rows])
+        rows = np.array(np.broadcast_to(wanted, (self.horizon, len(last))), float, order="C")
+        for row, before in zip(rows, [last, *rows], strict=False):
+            limit(row, before, self.max_step, self.input_min, self.input_max, row)
+        return rows
 
     def violation(self, outputs: Array) -> float:
         """How far any of these rows of outputs is beyond its bounds."""
@@ -162,10 +160,11 @@ def _shared_scale(scales: Array) -> Array:
     return shared
 
 
-@compiled()
-def _limit(command: Array, last: Array, max_step: Array, least: Array, most: Array) -> Array:
-    limited = np.empty(len(last))
+@compiled(_nrt=False)
+def limit(
+    wanted: Array, last: Array, max_step: Array, least: Array, most: Array, command: Array
+) -> None:
+    """Find the nearest command that keeps to the rate after `last`, and to the bounds above all."""
     for j in range(len(last)):
-        paced = min(max(command[j], last[j] - max_step[j]), last[j] + max_step[j])
-        limited[j] = min(max(paced, least[j]), most[j])
-    return limited
+        paced = min(max(wanted[j], last[j] - max_step[j]), last[j] + max_step[j])
+        command[j] = min(max(paced, least[j]), most[j])

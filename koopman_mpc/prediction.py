@@ -1,12 +1,12 @@
 """The model's compiled roll-out, with the room that it needs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.compiled import compiled
-from koopman_id.model.kernels.dynamics import Dynamics, linearize, roll_out
+from koopman_id.model.kernels.dynamics import Dynamics, linearize_in, step
 from koopman_id.model.realization import Model
 from koopman_mpc.qp.riccati import Layout
 
@@ -16,13 +16,14 @@ class Predictor(NamedTuple):
 
     Attributes:
         states: Row 0 is the start of the last roll-out, and the rest its prediction.
-        by_slot, slots, jacobians: See `koopman_id.model.kernels.dynamics`.
+        by_slot, slots, room, jacobians: See `koopman_id.model.kernels.dynamics`.
     """
 
     dynamics: Dynamics
     by_slot: Array
     states: Array
     slots: Array
+    room: tuple[Array, Array, Array]
     jacobians: Array
 
     @classmethod
@@ -31,7 +32,9 @@ class Predictor(NamedTuple):
         by_slot, rows = dynamics.weights_by_slot(), len(model.embedding.computed)
         states = np.zeros((steps + 1, model.embedding.size))
         jacobians = np.zeros((steps, rows, model.tape.variables))
-        return cls(dynamics, by_slot, states, np.tile(dynamics.blank, (steps, 1)), jacobians)
+        shapes = by_slot.shape[1:], len(dynamics.results), dynamics.units.shape[1:]
+        room: Any = tuple(map(np.zeros, shapes))
+        return cls(dynamics, by_slot, states, np.tile(dynamics.blank, (steps, 1)), room, jacobians)
 
     def advance(self, state: Array, inputs: Array, drift: Array | None = None) -> Array:
         """The state after these rows of inputs. It is overwritten by the next call."""
@@ -46,18 +49,21 @@ class Predictor(NamedTuple):
         return self.jacobians[: len(inputs)]
 
 
-@compiled()
+@compiled(_nrt=False)
 def advance(predictor: Predictor, state: Array, inputs: Array, drift: Array) -> None:
     """`Predictor.advance`, for compiled callers."""
+    dynamics, states, slots = predictor.dynamics, predictor.states, predictor.slots
     for i in range(len(state)):
-        predictor.states[0, i] = state[i]
-    roll_out(predictor.dynamics, inputs, drift, predictor.states, predictor.slots)
+        states[0, i] = state[i]
+    for k in range(len(inputs)):
+        step(dynamics, states[k], inputs[k], drift, states[k + 1], slots[k], predictor.room[1])
 
 
-@compiled()
+@compiled(_nrt=False)
 def differentiate(predictor: Predictor, inputs: Array) -> None:
     """`Predictor.differentiate`, for compiled callers."""
-    linearize(predictor.dynamics, predictor.by_slot, inputs, predictor.slots, predictor.jacobians)
+    p = predictor
+    linearize_in(p.room, p.dynamics, p.by_slot, inputs, p.slots, p.jacobians)
 
 
 def holding_input(model: Model, outputs: Array, low: Array, high: Array) -> Array:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import Bundle, bound, bundle
+from koopman_core.bundle import Bundle, bound, bundle, bundled
 from koopman_core.compiled import compiled
 from koopman_id.data.episodes import indices_of
 from koopman_id.model.realization import Model
@@ -80,7 +80,11 @@ class Monitor:
         )
         self._blank = self._memory.signals.copy()
         self._work = bundle(
-            Predictor.of(model), self._memory, self._limits, np.zeros((2, n)), model.sample_time
+            bundled(Predictor.of(model)),
+            bundled(self._memory),
+            self._limits,
+            np.zeros((2, n)),
+            model.sample_time,
         )
         self.reset()
 
@@ -186,11 +190,11 @@ class Monitor:
         return self.finding
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", _nrt=False)
 def _check(work: Bundle, outputs: Array, acted: Array, reference: Array, elapsed: float) -> int:
     """The gravest finding, or -1 if the model cannot predict from these numbers."""
     predictor, memory, limits, scratch, sample_time = work.parts
-    signals, inputs = memory.signals, acted.reshape(1, -1)
+    signals, inputs = memory.signals, acted[None]
     no_drift, from_literal = scratch[0], scratch[1]
     n, split, following = len(outputs), predictor.dynamics.output_size, predictor.states[1]
     was_held = memory.doubted[0] > 0

@@ -3,10 +3,10 @@
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import Bundle, bound, bundle
+from koopman_core.bundle import Bundle, bound, bundle, bundled
 from koopman_core.compiled import compiled
 from koopman_id.data.angles import wrap
-from koopman_id.model.kernels.dynamics import REORDER
+from koopman_id.model.kernels.simd import REORDER, inner
 from koopman_id.model.realization import Model
 from koopman_mpc.objective import expand
 from koopman_mpc.prediction import Predictor, advance, differentiate
@@ -34,7 +34,7 @@ class History:
 
     def start(self, outputs: Array, inputs: Array) -> None:
         """Begin from a system at rest."""
-        self.state = self.model.at_rest(outputs, inputs)
+        self.state[:] = self.model.at_rest(outputs, inputs)
         self.started = True
 
     def update(self, outputs: Array, acted: Array) -> None:
@@ -70,7 +70,7 @@ class History:
             self.start(
                 other.state[: len(self.model.output_names)], np.zeros(len(self.model.input_names))
             )
-            self.state = other.state.copy()
+            self.state[:] = other.state
 
     def continued(self, outputs: Array) -> Array:
         """The outputs with their angles in the same turn as the state's."""
@@ -107,21 +107,24 @@ class Observer(History):
         super().__init__(model)
         self._motion = model.scaling.increments.scale
         self._variances = observer_variances(model, problem, speed * problem.disturbance_rate)
-        work, vector = bundle(self._predictor, self._variances), self.state
-        self._filter = bound(_filter, work, vector, vector, vector, vector, self._variances)
+        size = model.embedding.output_size + model.embedding.hidden + len(self._motion)
+        self.drift = np.zeros(len(self._motion))
+        self.covariance, *room = np.zeros((3, size, size))
+        estimate = self.state, self.drift, self.covariance
+        work = bundle(bundled(self._predictor), self._variances, estimate, tuple(room))
+        self._filter = bound(_filter, work, self.drift, self.drift)
         self._missed = 0
 
     def start(self, outputs: Array, inputs: Array) -> None:
         super().start(outputs, inputs)
-        self.drift, self._missed = np.zeros(len(outputs)), 0
+        self.drift[:], self._missed = 0.0, 0
         noise = np.tile(self._variances[-1], self.model.embedding.delays + 1)
         hidden = np.full(self.model.embedding.hidden, FIRST_HIDDEN**2)
-        self.covariance = np.diag(np.r_[noise, hidden, (FIRST_DRIFT * self._motion) ** 2])
+        self.covariance[:] = np.diag(np.r_[noise, hidden, (FIRST_DRIFT * self._motion) ** 2])
 
     def update(self, outputs: Array, acted: Array) -> None:
         self._missed = 0
-        measured = self.continued(outputs)
-        if not self._filter(measured, acted, self.state, self.drift, self.covariance):
+        if not self._filter(self.continued(outputs), acted):
             self.start(outputs, acted)
 
     def miss(self, acted: Array) -> None:
@@ -129,33 +132,20 @@ class Observer(History):
         self._missed += 1
         self.started &= self._missed <= LONGEST_GAP
         if self.started:
-            unknown = np.full(len(self.drift), np.nan)
-            self._filter(unknown, acted, self.state, self.drift, self.covariance)
+            self._filter(np.full(len(self.drift), np.nan), acted)
 
     def continue_from(self, other: History) -> None:
         super().continue_from(other)
         same_errors = np.array_equal(other.model.A, self.model.A)
         if self.started and isinstance(other, Observer) and same_errors:
-            self.drift, self.covariance = other.drift.copy(), other.covariance.copy()
+            self.drift[:], self.covariance[:] = other.drift, other.covariance
 
 
-@compiled(error_model="numpy", fastmath=REORDER)
-def _filter(
-    work: Bundle,
-    measured: Array,
-    acted: Array,
-    state: Array,
-    drift: Array,
-    covariance: Array,
-) -> bool:
+@compiled(error_model="numpy", fastmath=REORDER, _nrt=False)
+def _filter(work: Bundle, measured: Array, acted: Array) -> bool:
     """Advance the state and the covariance of (outputs, hidden states, drift), then correct."""
-    predictor, variances = work.parts
-    inputs, model_error, change, noise = (
-        acted.reshape(1, -1),
-        variances[0],
-        variances[1],
-        variances[2],
-    )
+    predictor, variances, (state, drift, covariance), (half, advanced) = work.parts
+    inputs, model_error, change, noise = acted[None], variances[0], variances[1], variances[2]
     advance(predictor, state, inputs, drift)
     differentiate(predictor, inputs)
     for a in range(len(state)):
@@ -163,7 +153,8 @@ def _filter(
     n, size = len(measured), len(covariance)
     split, first_drift = predictor.dynamics.output_size, size - n
     jacobian, skipped = predictor.jacobians[0], len(state) - first_drift  # past inputs are known
-    advanced = _carry(jacobian, _carry(jacobian, covariance, n, split, skipped), n, split, skipped)
+    _carry(jacobian, covariance, n, split, skipped, half)
+    _carry(jacobian, half, n, split, skipped, advanced)
     for a in range(size):
         for b in range(size):
             covariance[a, b] = (advanced[a, b] + advanced[b, a]) / 2
@@ -190,10 +181,10 @@ def _filter(
     return bool(np.isfinite(magnitude))
 
 
-@compiled(fastmath=REORDER)
-def _carry(jacobian: Array, matrix: Array, n: int, split: int, skipped: int) -> Array:
+@inner
+def _carry(jacobian: Array, matrix: Array, n: int, split: int, skipped: int, result: Array) -> None:
     """F matrix', where F takes (outputs, their past, hidden states, drift) one step on."""
-    first_drift, result = len(matrix) - n, np.empty_like(matrix)
+    first_drift = len(matrix) - n
     for b in range(len(matrix)):
         for i in range(len(jacobian)):
             total = 0.0
@@ -206,4 +197,3 @@ def _carry(jacobian: Array, matrix: Array, n: int, split: int, skipped: int) -> 
             result[i if i < n else split + i - n, b] = total
         for a in range(n, split):
             result[a, b] = matrix[b, a - n]
-    return result

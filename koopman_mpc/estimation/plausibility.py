@@ -9,6 +9,7 @@ import math
 
 from koopman_core.arrays import Array
 from koopman_core.compiled import compiled
+from koopman_id.model.kernels.simd import inner
 from koopman_mpc.estimation.evidence import Finding, Memory, Records, Thresholds
 
 _DEVIATION_PER_SCATTER = 1.25  # of a normal distribution: standard over mean absolute deviation
@@ -19,7 +20,7 @@ _CLEAR_WIN = 2.0  # how many times better a push must fit than a fault of the se
 _PLACEHOLDER_SAMPLES = 3  # more than the two that one bad message of a driver can be seen in
 
 
-@compiled(error_model="numpy")
+@inner
 def judge(memory: Memory, limits: Thresholds, from_literal: Array, jitter: float) -> bool:
     """Set each signal's `residual`, `offset` and `finding`; return whether all are believed.
 
@@ -82,7 +83,7 @@ def _deviation(s: Records, samples: int) -> float:
     return max(s.accuracy, _DEVIATION_PER_SCATTER * s.scatter, guessed)
 
 
-@compiled()
+@inner
 def _were_placeholders(signals: Records) -> bool:
     """Whether the signals that jumped had never changed, were zeros or several, and make sense."""
     jumped, were_zeros = 0, True
@@ -97,7 +98,7 @@ def _were_placeholders(signals: Records) -> bool:
     return jumped > 1 or (jumped == 1 and were_zeros)
 
 
-@compiled()
+@inner
 def _escalate(signals: Records, least: int, finding: int) -> None:
     for i in range(len(signals)):
         if signals[i].finding >= least:

@@ -9,6 +9,7 @@ import math
 
 from koopman_core.arrays import Array
 from koopman_core.compiled import compiled
+from koopman_id.model.kernels.simd import inner
 from koopman_mpc.estimation.evidence import Finding, Memory, Records, Thresholds
 
 # The share of each new sample in a running mean: over about 3, 10 and 20 samples.
@@ -28,7 +29,7 @@ _SLIP_FLOOR = 0.03  # of the typical motion: a bias that a measured velocity may
 _SLIP_SHARE = 0.2  # of the present motion: room for a velocity's filter and scale
 
 
-@compiled(error_model="numpy")
+@inner
 def assess(memory: Memory, limits: Thresholds, goal: Array, sample_time: float) -> None:
     """Take in the residuals, and set each signal's `finding`. `goal` is the present reference."""
     signals = memory.signals
@@ -52,7 +53,7 @@ def assess(memory: Memory, limits: Thresholds, goal: Array, sample_time: float) 
             s.finding = Finding.OVERRAN
 
 
-@compiled()
+@inner
 def note_inputs(memory: Memory, variables: Array) -> None:
     """Work out `effects` from the last prediction's state and input, end to end."""
     outputs, count = memory.effects.shape
@@ -68,7 +69,7 @@ def note_inputs(memory: Memory, variables: Array) -> None:
             memory.effects[i, j] += memory.slopes[i, slot] * departure
 
 
-@compiled()
+@inner
 def note_slopes(memory: Memory, jacobian: Array) -> None:
     """Take `slopes`, `authority` and `reach` from the model's d y+ / d (x, u)."""
     for i in range(len(memory.signals)):
@@ -82,7 +83,7 @@ def note_slopes(memory: Memory, jacobian: Array) -> None:
         memory.signals[i].authority, memory.signals[i].reach = math.sqrt(squares), reach
 
 
-@compiled()
+@inner
 def note_calm(memory: Memory, acted: Array) -> None:
     """Keep each input as `calm_command`, unless it may be winding up against a fault."""
     for j in range(len(acted)):
@@ -105,7 +106,7 @@ def largest_disturbance(s: Records, limits: Thresholds) -> float:
     return limits.disturbance * max(s.reach, s.largest_step) + s.accuracy
 
 
-@compiled()
+@inner
 def has_overrun(s: Records) -> bool:
     """Whether it is well past its bounds, and farther than it has been since the start."""
     beyond = max(0.0, s.reading - s.high, s.low - s.reading)
@@ -175,7 +176,7 @@ def _moves(s: Records) -> None:
     s.missed, s.overdue, s.is_uneasy = 0.0, 0, False
 
 
-@compiled(error_model="numpy")
+@inner
 def _reversed_signal(memory: Memory, limits: Thresholds) -> int:
     """The signal that has most plainly answered some input, or all, in reverse; else -1."""
     signals, effects, votes = memory.signals, memory.effects, memory.votes

@@ -3,6 +3,7 @@
 import numpy as np
 
 from koopman_core.arrays import Array
+from koopman_core.bundle import Bundle, bound, bundle
 from koopman_core.compiled import compiled
 from koopman_id.model.realization import Model
 
@@ -22,18 +23,20 @@ class TrainingRange:
         margin = MARGIN * (high - low)
         margin[model.embedding.angle_indices] = np.inf
         margin[model.embedding.invariant_indices] = np.inf
-        self._low, self._high = low - margin, high + margin
-        self._outputs, self._outside = len(model.output_names), np.zeros(len(low), dtype=bool)
+        self._outside = np.zeros(len(low), dtype=bool)
+        work = bundle(len(model.output_names), low - margin, high + margin, self._outside)
+        self._mark = bound(_mark, work, low)
 
     def outside(self, state: Array) -> tuple[str, ...]:
         """The names of the signals that are beyond their range."""
-        if not _mark(state, self._outputs, self._low, self._high, self._outside):
+        if not self._mark(state):
             return ()
         return tuple(self._names[i] for i in np.flatnonzero(self._outside))
 
 
-@compiled()
-def _mark(state: Array, outputs: int, low: Array, high: Array, outside: Array) -> bool:
+@compiled(_nrt=False)
+def _mark(work: Bundle, state: Array) -> bool:
+    outputs, low, high, outside = work.parts
     found = False
     for i in range(len(low)):
         value = state[i] if i < outputs else state[i - outputs] - state[i]

@@ -34,6 +34,8 @@ class Planner(ABC):
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
         """The best plan, or None if none was found whose numbers are all finite.
 
+        Its arrays are C-contiguous, and the next call may overwrite them.
+
         Args:
             drift: The disturbance that adds to the outputs at every step, if one is estimated.
             reference: Shape (horizon + preview, tracked).

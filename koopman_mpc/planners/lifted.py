@@ -5,7 +5,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.bundle import Bundle, bundle
 from koopman_core.compiled import compiled
-from koopman_id.model.kernels.dynamics import REORDER
+from koopman_id.model.kernels.simd import REORDER
 from koopman_id.model.kernels.tape import run_one
 from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective

@@ -11,7 +11,7 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.compiled import compiled
-from koopman_id.model.kernels.dynamics import REORDER
+from koopman_id.model.kernels.simd import REORDER
 from koopman_mpc.objective import Objective
 from koopman_mpc.qp.solvers import UNBOUNDED, Qp
 

@@ -7,15 +7,16 @@ method takes over, which needs no guess.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from koopman_core.arrays import Array, Indices
-from koopman_core.bundle import Bundle, bound, bundle
-from koopman_core.compiled import compiled
+from koopman_core.bundle import bundled
+from koopman_id.model.kernels.simd import inner
 from koopman_mpc.qp.riccati import Stages, back_substitute, copy, factor, simulate
 
-CORRECTIONS = 6  # of the guess; each costs half an interior-point iteration
+CORRECTIONS = 7  # of the guess; each costs half an interior-point iteration
 MOST_ITERATIONS = 30  # of the interior-point method, which mostly needs 8 to 15
 TOUCHING = 1e-6  # how near a bound, in the signal's unit, a signal is guessed to rest on it
 GAP = 1e-11  # the complementarity, relative to its start, at which the inputs are exact to 1e-5
@@ -23,86 +24,111 @@ LEAST_GRADIENT = 1e-6  # sets the barrier where the plan is already at the unbou
 TO_BOUNDARY = 0.995  # the share of the way to zero that a slack or a multiplier may go
 
 
-class StagedQp:
+class Barrier(NamedTuple):
+    """The finite bounds, as the interior-point method sees them.
+
+    Attributes:
+        columns, outward: Each bound's signal, and 1 for an upper bound or -1 for a lower.
+        room: Between the plan and the bound; shape (steps, bounds).
+        point, step: The slacks and the multipliers, and their changes; shape (2, steps, bounds).
+    """
+
+    columns: Indices
+    outward: Array
+    room: Array
+    point: Array
+    step: Array
+
+
+class StagedQp(NamedTuple):
     """The change of a plan's signals that minimizes a quadratic cost within their bounds.
 
-    Args:
+    Attributes:
+        stages: The dynamics, and the laws of the solution.
         bounds: The least and the greatest values; shape (2, steps, signals). A signal may have an
             infinite bound, but then at all steps.
         softness: Of each signal's bounds.
         unit: Each signal's typical size.
-
-    Attributes:
         signals: The plan's present values; shape (steps, signals).
+        change: The solution, shaped as `signals`.
         cost: The weights and the gradients of a change; shape (2, steps, signals).
-        end_curvature, end_slope: P and p of the cost after the last step.
-        change: The solution, shaped as `signals`. Its laws are in `stages`.
+        terms: The same, with what the bounds add.
+        curvature, slope: Row 0 holds P and p of the cost after the last step; row 1 is spare.
     """
 
-    def __init__(self, stages: Stages, bounds: Array, softness: Array, unit: Array) -> None:
+    stages: Stages
+    bounds: Array
+    softness: Array
+    unit: Array
+    barrier: Barrier
+    signals: Array
+    change: Array
+    cost: Array
+    terms: Array
+    curvature: Array
+    slope: Array
+
+    @classmethod
+    def of(cls, stages: Stages, bounds: Array, softness: Array, unit: Array) -> "StagedQp":
         size, table = stages.gains.shape[2], bounds.shape[1:]
-        self.stages, self.bounds, self.softness, self.unit = stages, bounds, softness, unit
-        self.signals, self.change = np.zeros(table), np.zeros(table)
-        self.cost, self._terms = np.zeros((2, *table)), np.zeros((2, *table))
-        self.end_curvature, self.end_slope = np.zeros((size, size)), np.zeros(size)
-        ends = self.end_curvature, self.end_slope, np.zeros((size, size)), np.zeros(size)
-        self._recurse = bound(_recurse, bundle(stages, self._terms, self.change, *ends), True)
-        guess = bundle(self.signals, self.change, self.cost, self._terms, bounds, softness, unit)
-        self._penalize_excess = bound(_penalize_excess, guess, True)
-        self._sides, self._columns = np.nonzero(np.isfinite(bounds[:, 0]))
-
-    def solve(self) -> bool:
-        """Fill in `change` and the laws; false if a number is not finite."""
-        self._penalize_excess(True)
-        for _ in range(CORRECTIONS):
-            finite = self._recurse(True)
-            if not self._penalize_excess(False):
-                return finite
-        return self.solve_from_inside()
-
-    def solve_from_inside(self) -> bool:
-        """The same, by Mehrotra's predictor and corrector."""
-        columns, outward = self._columns.copy(), 2.0 * self._sides - 1
-        room = outward * (self.bounds[self._sides, :, columns].T - self.signals[:, columns])
-        first = max(np.abs(self.cost[1] * self.unit).max(), LEAST_GRADIENT)
-        slack = np.maximum(room, self.unit[columns])
-        point = np.ascontiguousarray([slack, first / slack])
-        step, gap, finite = np.zeros_like(point), first, True
-        bounded = columns, outward, self.softness, np.ascontiguousarray(room), point, step
-        for _ in range(MOST_ITERATIONS):
-            aim = 0.0
-            for predictor in (True, False):
-                _barrier_terms(*bounded, aim, self.cost, self._terms)
-                finite = self._recurse(predictor)
-                reached = _newton_step(*bounded, self.change, not predictor)
-                aim = max(gap * min(reached / gap, 1) ** 3, GAP * first / 10)
-            if not (gap := reached) > GAP * first:
-                break
-        return finite
+        shapes = table, table, bounds.shape, bounds.shape, (2, size, size), (2, size)
+        sides, columns = np.argwhere(np.isfinite(bounds[:, 0])).T.copy()
+        point, step = np.zeros((2, 2, table[0], len(columns)))
+        barrier = Barrier(columns, 2.0 * sides - 1, np.zeros(point.shape[1:]), point, step)
+        return bundled(
+            cls(bundled(stages), bounds, softness, unit, barrier, *map(np.zeros, shapes))
+        )
 
 
-@compiled(nogil=True)
-def _recurse(work: Bundle, new_weights: bool) -> bool:
+@inner
+def solve(qp: StagedQp, corrections: int) -> bool:
+    """Fill in the change and the laws; false if a number is not finite.
+
+    Args:
+        corrections: Of the guess, before Mehrotra's predictor and corrector take over.
+    """
+    finite = False
+    for attempt in range(corrections):
+        changed = _penalize_excess(qp, attempt == 0)
+        if not changed:
+            return finite
+        finite = _recurse(qp, changed)
+    first = gap = _start_inside(qp)
+    for _ in range(MOST_ITERATIONS):
+        aim = reached = 0.0
+        for is_predictor in (True, False):
+            _barrier_terms(qp, aim)
+            finite = _recurse(qp, is_predictor)
+            reached = _newton_step(qp, not is_predictor)
+            aim = max(gap * min(reached / gap, 1.0) ** 3, GAP * first / 10)
+        gap = reached
+        if not gap > GAP * first:
+            break
+    return finite
+
+
+@inner
+def _recurse(qp: StagedQp, new_weights: bool) -> bool:
     """Minimize the cost in the terms, without bounds; false if a number is not finite."""
-    stages, terms, change, end_curvature, end_slope, curvature, slope = work.parts
-    copy(end_curvature, curvature)
-    copy(end_slope, slope)
-    for k in range(len(change) - 1, -1, -1):
+    curvature, slope = qp.curvature[1], qp.slope[1]
+    copy(qp.curvature[0], curvature)
+    copy(qp.slope[0], slope)
+    for k in range(len(qp.change) - 1, -1, -1):
         if new_weights:
-            factor(stages, k, terms[0, k], curvature)
-        back_substitute(stages, k, terms[1, k], slope)
-    simulate(stages, change)
-    return math.isfinite(change[-1].sum())
+            factor(qp.stages, k, qp.terms[0, k], curvature)
+        back_substitute(qp.stages, k, qp.terms[1, k], slope)
+    simulate(qp.stages, qp.change)
+    return math.isfinite(qp.change[-1].sum())
 
 
-@compiled(error_model="numpy")
-def _penalize_excess(work: Bundle, first: bool) -> bool:
+@inner
+def _penalize_excess(qp: StagedQp, first: bool) -> bool:
     """Set the terms to the cost plus that of the bounds which bind; true if that changes them.
 
     The `first` guess is those that the plan touches, and later ones those that the change passes.
     """
-    signals, change, cost, terms, bounds, softness, unit = work.parts
-    changed = False
+    bounds, softness, unit, cost, terms = qp.bounds, qp.softness, qp.unit, qp.cost, qp.terms
+    signals, change, changed = qp.signals, qp.change, first
     for k in range(len(signals)):
         for r in range(len(unit)):
             weight, gradient, now = cost[0, k, r], cost[1, k, r], signals[k, r]
@@ -116,37 +142,48 @@ def _penalize_excess(work: Bundle, first: bool) -> bool:
     return changed
 
 
-@compiled(error_model="numpy")
-def _barrier_terms(
-    columns: Indices, outward: Array, softness: Array, room: Array, point: Array, step: Array,
-    aim: float, cost: Array, terms: Array,
-) -> None:  # fmt: skip
+@inner
+def _start_inside(qp: StagedQp) -> float:
+    """Give all bounds the same slack times multiplier, and return that."""
+    columns, outward, room, point, _ = qp.barrier
+    gap = LEAST_GRADIENT
+    for k in range(len(room)):
+        for r in range(len(qp.unit)):
+            gap = max(gap, abs(qp.cost[1, k, r]) * qp.unit[r])
+    for k in range(len(room)):
+        for b, r in enumerate(columns):
+            room[k, b] = outward[b] * (qp.bounds[int(outward[b] > 0), k, r] - qp.signals[k, r])
+            point[0, k, b] = max(room[k, b], qp.unit[r])
+            point[1, k, b] = gap / point[0, k, b]
+    return gap
+
+
+@inner
+def _barrier_terms(qp: StagedQp, aim: float) -> None:
     """The Newton system towards slack times multiplier = `aim`, as terms of a cost.
 
-    `point` and `step` hold each bound's slack and multiplier. This leaves in the multiplier's step
-    what the multiplier becomes if its signal does not change.
+    This leaves in the multiplier's step what the multiplier becomes if its signal does not change.
     """
-    copy(cost, terms)
+    columns, outward, room, point, step = qp.barrier
+    copy(qp.cost, qp.terms)
     for k in range(len(room)):
         for b, r in enumerate(columns):
             slack, multiplier = point[0, k, b], point[1, k, b]
             pull = aim - step[0, k, b] * step[1, k, b] if aim else 0.0
-            give = slack + multiplier * softness[r]
+            give = slack + multiplier * qp.softness[r]
             step[1, k, b] = (pull + multiplier * (slack - room[k, b])) / give
-            terms[0, k, r] += multiplier / give
-            terms[1, k, r] += outward[b] * step[1, k, b]
+            qp.terms[0, k, r] += multiplier / give
+            qp.terms[1, k, r] += outward[b] * step[1, k, b]
 
 
-@compiled(error_model="numpy")
-def _newton_step(
-    columns: Indices, outward: Array, softness: Array, room: Array, point: Array, step: Array,
-    change: Array, take: bool,
-) -> float:  # fmt: skip
+@inner
+def _newton_step(qp: StagedQp, take: bool) -> float:
     """Complete the step; returns the mean of slack times multiplier where it would end."""
-    share = 1.0
+    columns, outward, room, point, step = qp.barrier
+    share, softness = 1.0, qp.softness
     for k in range(len(room)):
         for b, r in enumerate(columns):
-            slack, multiplier, moved = point[0, k, b], point[1, k, b], outward[b] * change[k, r]
+            slack, multiplier, moved = point[0, k, b], point[1, k, b], outward[b] * qp.change[k, r]
             reached = step[1, k, b] + multiplier / (slack + multiplier * softness[r]) * moved
             step[0, k, b] = room[k, b] - moved + softness[r] * reached - slack
             step[1, k, b] = reached - multiplier

@@ -9,7 +9,7 @@ import math
 from koopman_core.arrays import Array
 from koopman_core.bundle import Bundle
 from koopman_core.compiled import compiled
-from koopman_id.model.kernels.dynamics import REORDER
+from koopman_id.model.kernels.simd import REORDER
 
 
 @compiled(nogil=True, error_model="numpy", fastmath=REORDER)

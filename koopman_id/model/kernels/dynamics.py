@@ -12,11 +12,9 @@ import numpy as np
 from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
 from koopman_id.model.kernels.operations import MUL, partials
-from koopman_id.model.kernels.simd import REORDER, WIDTH, add_scaled, inner, load, store
+from koopman_id.model.kernels.simd import LANES, REORDER, add_scaled, inner, load_lanes, store
 from koopman_id.model.kernels.tape import run_one
 from koopman_id.model.kernels.units import pull_back_units, run_units
-
-__all__ = ["REORDER", "Dynamics", "follow", "linearize", "roll_out", "roll_out_many"]
 
 
 class Dynamics(NamedTuple):
@@ -41,7 +39,7 @@ class Dynamics(NamedTuple):
     def weights_by_slot(self) -> Array:
         """The weights as `linearize` takes them; shape (blocks, slots, rows padded with zeros)."""
         blocks, rows, _ = self.weights.shape
-        by_slot = np.zeros((blocks, len(self.blank), -(-rows // WIDTH) * WIDTH))
+        by_slot = np.zeros((blocks, len(self.blank), -(-rows // LANES) * LANES))
         for padded, block in zip(by_slot, self.weights, strict=True):
             np.add.at(padded[:, :rows], self.results, block.T)
         return by_slot
@@ -53,30 +51,39 @@ def roll_out(dynamics: Dynamics, inputs: Array, drift: Array, states: Array, slo
 
     Step k leaves the dictionary's slots in `slots[k]`, or in `slots[0]` if that is the only row.
     """
-    blocks, rows, functions = dynamics.weights.shape
-    size, count, split = states.shape[1], inputs.shape[1], dynamics.output_size
-    outputs, first_hidden = rows - dynamics.hidden, size - dynamics.hidden
-    lifted = np.empty(functions)
+    lifted = np.empty(dynamics.weights.shape[2])
     for k in range(len(inputs)):
         work = slots[min(k, len(slots) - 1)]
-        for i in range(size):
-            work[i] = states[k, i]
-        for j in range(count):
-            work[size + j] = inputs[k, j]
-        run_one(dynamics.operations, work)
-        run_units(dynamics.units, dynamics.results, work, lifted)
-        for f in range(functions):
-            lifted[f] = work[np.uint64(dynamics.results[f])]
-        for i in range(rows):
-            total = drift[i] if i < outputs else 0.0
-            for block in range(blocks):
-                gain = _dot(dynamics.weights, block, i, lifted)
-                total += gain * inputs[k, block - 1] if block else gain
-            states[k + 1, i if i < outputs else size - rows + i] = total
-        for i in range(outputs, split):
-            states[k + 1, i] = states[k, i - outputs]
-        for i in range(split, first_hidden):
-            states[k + 1, i] = inputs[k, i - split] if i < split + count else states[k, i - count]
+        step(dynamics, states[k], inputs[k], drift, states[k + 1], work, lifted)
+
+
+@inner
+def step(
+    dynamics: Dynamics, state: Array, inputs: Array, drift: Array, following: Array, slots: Array,
+    lifted: Array,
+) -> None:  # fmt: skip
+    """One step of `roll_out`. `lifted` is room for the dictionary's functions."""
+    blocks, rows, functions = dynamics.weights.shape
+    size, count, split = len(state), len(inputs), dynamics.output_size
+    outputs, first_hidden = rows - dynamics.hidden, size - dynamics.hidden
+    for i in range(size):
+        slots[i] = state[i]
+    for j in range(count):
+        slots[size + j] = inputs[j]
+    run_one(dynamics.operations, slots)
+    run_units(dynamics.units, dynamics.results, slots, lifted)
+    for f in range(functions):
+        lifted[f] = slots[np.uint64(dynamics.results[f])]
+    for i in range(rows):
+        total = drift[i] if i < outputs else 0.0
+        for block in range(blocks):
+            gain = _dot(dynamics.weights, block, i, lifted)
+            total += gain * inputs[block - 1] if block else gain
+        following[i if i < outputs else size - rows + i] = total
+    for i in range(outputs, split):
+        following[i] = state[i - outputs]
+    for i in range(split, first_hidden):
+        following[i] = inputs[i - split] if i < split + count else state[i - count]
 
 
 @compiled()
@@ -129,18 +136,27 @@ def linearize(
     Hidden states count as further outputs. One reverse sweep over the tape serves all outputs of a
     step, each in a lane of its own. `by_slot` is `Dynamics.weights_by_slot`.
     """
+    adjoints, lifted = np.empty(by_slot.shape[1:]), np.empty(len(dynamics.results))
+    room = adjoints, lifted, np.empty(dynamics.units.shape[1:])
+    linearize_in(room, dynamics, by_slot, inputs, slots, jacobians)
+
+
+@inner
+def linearize_in(
+    room: tuple[Array, Array, Array], dynamics: Dynamics, by_slot: Array, inputs: Array,
+    slots: Array, jacobians: Array,
+) -> None:  # fmt: skip
+    """`linearize`, with room for a block of `by_slot`, the functions, and a half of the units."""
     blocks, outputs, functions = dynamics.weights.shape
-    variables, units = jacobians.shape[2], dynamics.units
-    adjoints, lifted = np.empty(by_slot.shape[1:]), np.empty(functions)
-    flat, weights = adjoints.reshape(-1), by_slot.reshape(blocks, -1)
-    unit_slopes = np.empty(units.shape[1:])
+    variables, units, (adjoints, lifted, unit_slopes) = jacobians.shape[2], dynamics.units, room
+    flat, weights, size = adjoints.flat, by_slot.flat, adjoints.size
     for k in range(len(inputs)):
-        for a in range(len(flat)):
-            flat[a] = weights[0, a]
+        for a in range(size):
+            flat[a] = weights[a]
         for block in range(1, blocks):
-            factor = inputs[k, block - 1]
-            for a in range(len(flat)):
-                flat[a] += factor * weights[block, a]
+            factor, added = inputs[k, block - 1], by_slot[block].flat
+            for a in range(size):
+                flat[a] += factor * added[a]
         if units.size:
             pull_back_units(units, dynamics.results, slots[k], adjoints, unit_slopes)
         _sweep_back(dynamics.operations, slots[k], adjoints)
@@ -159,19 +175,18 @@ def linearize(
 @inner
 def _sweep_back(operations: Indices, slots: Array, adjoints: Array) -> None:
     first = len(slots) - len(operations)
-    for back in range(len(operations)):
-        n = np.uint64(len(operations) - 1 - back)
-        a, b, own = np.uint64(operations[n, 1]), np.uint64(operations[n, 2]), np.uint64(first) + n
-        if operations[n, 0] == MUL:  # nearly all of most dictionaries
-            by_a, by_b = slots[b], slots[a]
-        else:
-            by_a, by_b = partials(operations[n, 0], slots[a], slots[b], slots[own])
-        lane = 0
-        while lane < adjoints.shape[1]:
-            outer = load(adjoints, own, lane)
-            store(adjoints, a, lane, add_scaled(load(adjoints, a, lane), by_a, outer))
-            store(adjoints, b, lane, add_scaled(load(adjoints, b, lane), by_b, outer))
-            lane += WIDTH
+    for lane in range(0, adjoints.shape[1], LANES):
+        for back in range(len(operations)):
+            n = len(operations) - 1 - back
+            code, own = operations[np.uint64(n), 0], np.uint64(first + n)
+            a, b = np.uint64(operations[np.uint64(n), 1]), np.uint64(operations[np.uint64(n), 2])
+            if code == MUL:  # nearly all of most dictionaries
+                by_a, by_b = slots[b], slots[a]
+            else:
+                by_a, by_b = partials(code, slots[a], slots[b], slots[own])
+            outer = load_lanes(adjoints, own, lane)
+            store(adjoints, a, lane, add_scaled(load_lanes(adjoints, a, lane), by_a, outer))
+            store(adjoints, b, lane, add_scaled(load_lanes(adjoints, b, lane), by_b, outer))
 
 
 @compiled(fastmath=REORDER, inline="always")

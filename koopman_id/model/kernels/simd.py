@@ -1,4 +1,4 @@
-"""Arithmetic on four numbers at once, and the product of small matrices that is built on it.
+"""Arithmetic on several numbers at once, and the product of small matrices that is built on it.
 
 A controller's matrices have a dozen columns or so. LLVM leaves such short loops unvectorized, and a
 call of BLAS takes longer than their product.
@@ -18,6 +18,7 @@ from koopman_core.arrays import Array
 from koopman_core.compiled import compiled
 
 WIDTH = 4  # doubles in an AVX register; elsewhere LLVM splits them
+LANES = 2 * WIDTH  # derivatives that are carried together, to share the cost of finding them
 # Sums may be reordered so that they vectorize, but NaN and infinity keep their meaning.
 REORDER = {"reassoc", "contract", "nsz"}
 inner = compiled(
@@ -30,69 +31,75 @@ inner = compiled(
 """For a function that only compiled code calls, and that allocates nothing. It then needs no
 reference counts, which would take as long as its arithmetic."""
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-
 
 class _Vector(types.Type):
-    pass
+    def __init__(self, width: int) -> None:
+        super().__init__(f"vector of {width}")
+        self.width = width
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
 
 
 def _or_without_jit(plain: Callable[..., Any]) -> Callable[..., Any]:
     return (lambda _: plain) if vars(numba.config)["DISABLE_JIT"] else intrinsic
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kinds = signature.args
+def _address(context: Any, builder: Any, kinds: Any, arguments: Any, vector: _Vector) -> Any:
     array = context.make_array(kinds[0])(context, builder, arguments[0])
     index = [context.cast(builder, arguments[i], kinds[i], types.intp) for i in (1, 2)]
     first = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
-    return builder.bitcast(first, _VECTOR.as_pointer())
+    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
 
 
-@_or_without_jit(lambda matrix, row, column: matrix[row, column : column + WIDTH].copy())
-def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """Four neighbours in a row of a C-contiguous matrix."""
+def _loader(width: int) -> Any:
+    @_or_without_jit(lambda matrix, row, column: matrix[row, column : column + width].copy())
+    def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address = _address(context, builder, signature.args, arguments, _Vector(width))
+            return builder.load(address, align=8)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return (_Vector(width)(matrix, row, column), generate) if matrix.layout == "C" else None
 
-    return (_Vector("vector")(matrix, row, column), generate) if matrix.layout == "C" else None
+    return load
 
 
-@_or_without_jit(lambda matrix, row, column, four: np.put(matrix[row, column:], range(WIDTH), four))
-def store(_: Any, matrix: Any, row: Any, column: Any, four: Any) -> Any:
-    """The reverse of `load`."""
+load, load_lanes = _loader(WIDTH), _loader(LANES)
+"""`WIDTH` or `LANES` neighbours in a row of a C-contiguous matrix, from (matrix, row, column)."""
+
+
+@_or_without_jit(lambda matrix, row, column, v: np.put(matrix[row, column:], range(len(v)), v))
+def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
+    """The reverse of a load."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+        address = _address(context, builder, signature.args, arguments, vector)
+        builder.store(arguments[3], address, align=8)
 
-    return (types.none(matrix, row, column, four), generate) if matrix.layout == "C" else None
+    return (types.none(matrix, row, column, vector), generate) if matrix.layout == "C" else None
 
 
 @_or_without_jit(lambda: np.zeros(WIDTH))
 def zeros(_: Any) -> Any:
-    """Four of them."""
-    return _Vector("vector")(), lambda *_: _VECTOR([0.0] * WIDTH)
+    """`WIDTH` of them."""
+    return _Vector(WIDTH)(), lambda *_: ir.VectorType(ir.DoubleType(), WIDTH)([0.0] * WIDTH)
 
 
-@_or_without_jit(lambda total, scale, four: total + scale * four)
-def add_scaled(_: Any, total: Any, scale: Any, four: Any) -> Any:
-    """total + scale four."""
+@_or_without_jit(lambda total, scale, vector: total + scale * vector)
+def add_scaled(_: Any, total: Any, scale: Any, vector: Any) -> Any:
+    """total + scale vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        spread = _VECTOR(ir.Undefined)
-        for lane in range(WIDTH):
+        spread = arguments[0].type(ir.Undefined)
+        for lane in range(total.width):
             spread = builder.insert_element(spread, arguments[1], ir.IntType(32)(lane))
         product = builder.fmul(spread, arguments[2], flags=["contract"])
         return builder.fadd(arguments[0], product, flags=["contract"])
 
-    return total(total, types.float64, four), generate
+    return total(total, types.float64, vector), generate
 
 
 @inner

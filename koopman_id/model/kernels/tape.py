@@ -13,6 +13,7 @@ from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
 from koopman_core.errors import ModelError, SettingError
 from koopman_id.model.kernels.operations import MUL, NAMES, apply, partials
+from koopman_id.model.kernels.simd import inner
 from koopman_id.model.kernels.units import SLOTS_PER_UNIT
 
 if TYPE_CHECKING:
@@ -149,14 +150,18 @@ class Tape:
         return np.r_[np.zeros(self.variables), self.constants, np.zeros(len(self.operations))]
 
 
-@compiled(error_model="numpy")
+@inner
 def run_one(operations: Indices, slots: Array) -> None:
     """Fill in the slots that follow the variables and constants."""
-    first = len(slots) - len(operations)
-    for k in range(len(operations)):
-        a, b = slots[np.uint64(operations[k, 1])], slots[np.uint64(operations[k, 2])]
-        code = operations[k, 0]
-        slots[np.uint64(first + k)] = a * b if code == MUL else apply(code, a, b)
+    at, count, one = np.uint64, np.uint64(len(operations)), np.uint64(1)
+    first, k = at(len(slots)) - count, at(0)
+    while k < count:
+        a, b = slots[at(operations[k, 1])], slots[at(operations[k, 2])]
+        slots[first + k] = apply(operations[k, 0], a, b)
+        k += one
+        while k < count and operations[k, 0] == MUL:  # nearly all; a loop without calls is quicker
+            slots[first + k] = slots[at(operations[k, 1])] * slots[at(operations[k, 2])]
+            k += one
 
 
 @compiled(error_model="numpy", nogil=True)

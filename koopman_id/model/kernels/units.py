@@ -10,7 +10,7 @@ import numpy as np
 
 from koopman_core.arrays import Array, Indices
 from koopman_core.compiled import compiled
-from koopman_id.model.kernels.simd import REORDER, WIDTH, add_scaled, inner, load, store
+from koopman_id.model.kernels.simd import LANES, REORDER, add_scaled, inner, load_lanes, store
 
 SLOTS_PER_UNIT = 3  # its value, its gate tanh(a . s) and its gain b . s
 
@@ -38,7 +38,7 @@ def pull_back_units(
     """Carry derivatives by the units at one point back to their signals, in place.
 
     Args:
-        adjoints: Shape (slots, a multiple of `WIDTH`).
+        adjoints: Shape (slots, a multiple of `LANES`).
         slopes: Room for those of the units by their signals; shape (units, signals).
     """
     _, count, width = units.shape
@@ -51,10 +51,14 @@ def pull_back_units(
         by_opening = (1 - gate * gate) * gain
         for s in range(width):
             slopes[j, s] = by_opening * units[0, j, s] + gate * units[1, j, s]
-    for s in range(width):
-        for lane in range(0, adjoints.shape[1], WIDTH):
-            total = load(adjoints, results[s], lane)
+    for s in range(0, width, 2):  # Two signals at a time hide each sum's latency.
+        t = min(s + 1, width - 1)
+        for lane in range(0, adjoints.shape[1], LANES):
+            by_s = load_lanes(adjoints, results[s], lane)
+            by_t = load_lanes(adjoints, results[t], lane)
             for j in range(count):
-                by_unit = load(adjoints, first + np.uint64(SLOTS_PER_UNIT * j), lane)
-                total = add_scaled(total, slopes[j, s], by_unit)
-            store(adjoints, results[s], lane, total)
+                by_unit = load_lanes(adjoints, first + np.uint64(SLOTS_PER_UNIT * j), lane)
+                by_s = add_scaled(by_s, slopes[j, s], by_unit)
+                by_t = add_scaled(by_t, slopes[j, t], by_unit)
+            store(adjoints, results[s], lane, by_s)
+            store(adjoints, results[t], lane, by_t)

@@ -10,11 +10,12 @@
 On the reference all of this fades away, and costs no precision.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import Bundle, bound, bundle
-from koopman_core.compiled import compiled
+from koopman_id.model.kernels.simd import inner
 from koopman_mpc.objective import Objective
 
 FAR = 0.1  # a scaled error that is a real move, and not the error of a usable model
@@ -31,20 +32,23 @@ Level = tuple[float, float, float]
 CARELESS: Level = (0.0, 0.0, 0.0)
 
 
-class Caution:
-    """Adjusts a plan's weights and bounds in place.
-
-    Args:
-        weights: Of the signals, as in `Goal`.
-        bounds: Likewise.
-        calming: Multiplies the added weights; zero turns all caution off.
+class Caution(NamedTuple):
+    """What `adapt` needs to adjust a plan's weights and bounds in place.
 
     Attributes:
-        level: What it was last adapted to.
-        damping: The least weight on a change of the plan from one iteration to the next.
+        weights, bounds: Each flat: the values in use, the usual ones, and what caution adds.
+        calming: Multiplies the added weights; zero turns all caution off.
+        curvature: That Gauss-Newton leaves out, for each unit of the shortfall.
     """
 
-    def __init__(self, o: Objective, weights: Array, bounds: Array, calming: float) -> None:
+    weights: tuple[Array, Array, Array]
+    bounds: tuple[Array, Array, Array]
+    calming: float
+    curvature: float
+
+    @classmethod
+    def of(cls, o: Objective, weights: Array, bounds: Array, calming: float) -> "Caution":
+        """For the weights of a `Goal` and the bounds of its QP."""
         n, m = len(o.output_scale), len(o.input_scale)
         heavier, inward = np.zeros_like(weights), np.zeros_like(bounds)
         heavier[:, n + m :] = calming / o.input_scale**2
@@ -52,31 +56,21 @@ class Caution:
         ramp = np.outer([1, -1], np.minimum(np.arange(o.horizon) / RAMP, 1))
         reserve = RESERVE * (o.input_max - o.input_min) / 2 * (calming > 0)
         inward[:, :, n : n + m] = np.multiply.outer(ramp, reserve)
-        adjusted = (weights, weights.copy(), heavier), (bounds, bounds.copy(), inward)
-        work = bundle(*(tuple(array.ravel() for array in each) for each in adjusted))
-        self._blend = bound(_blend, work, 0.0, 0.0)
-        self._calming, self._curvature = calming, CURVATURE * o.sensitivity
-        self._fading = 1 - 1 / o.horizon
-        self.level, self.damping = CARELESS, 0.0
-
-    def after(self, distance: float, shortfall: float) -> Level:
-        """The next level, for a plan that starts with one error and is left with another."""
-        # A robot that swings through its target is still on the move.
-        return distance, shortfall, max(distance - shortfall, self._fading * self.level[2])
-
-    def adapt(self, level: Level) -> None:
-        """Set the weights, the bounds and the damping."""
-        distance, shortfall, move = self.level = level
-        curvature = self._curvature * shortfall
-        self.damping = self._calming * curvature
-        weight = curvature * (1 + GROWTH * shortfall) + min(distance * distance, RINGING)
-        self._blend(weight, move / FAR)
+        return cls(
+            (weights.ravel(), weights.flatten(), heavier.ravel()),
+            (bounds.ravel(), bounds.flatten(), inward.ravel()),
+            float(calming),
+            CURVATURE * o.sensitivity,
+        )
 
 
-@compiled()
-def _blend(work: Bundle, weight: float, reserve: float) -> None:
-    """Set the weights and the bounds to their usual values plus these shares of their changes."""
-    for part, share in enumerate((weight, min(max(reserve, 0.0), 1.0))):
-        values, usual, change = work.parts[part]
+@inner
+def adapt(caution: Caution, distance: float, shortfall: float, move: float) -> float:
+    """Set the weights and bounds for a `Level`; returns the least damping of the iterations."""
+    curvature = caution.curvature * shortfall
+    weight = curvature * (1 + GROWTH * shortfall) + min(distance * distance, RINGING)
+    reserve = min(max(move / FAR, 0.0), 1.0)
+    for (values, usual, added), share in ((caution.weights, weight), (caution.bounds, reserve)):
         for a in range(len(values)):
-            values[a] = usual[a] + share * change[a]
+            values[a] = usual[a] + share * added[a]
+    return caution.calming * curvature

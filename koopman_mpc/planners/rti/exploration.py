@@ -43,10 +43,10 @@ class Explorer:
         """The best of a new plan and a few rivals. No command has committed the robot to it yet."""
         self.reset(self._wait)
         for _ in range(0 if self._wait else self._first_rivals):
-            if plan.typical_error < ROUGH:
+            if not plan.errs_by(ROUGH):
                 break
             rival = self._rival
-            rival.take_task(task, plan.caution.level)
+            rival.take_task(task, plan.level)
             alive = self._guess(task) and rival.improve(ITERATIONS)
             if alive and rival.outlook < DISTINCT * plan.outlook:
                 self._rival, plan = plan, rival
@@ -54,16 +54,16 @@ class Explorer:
 
     def challenge(self, plan: Optimizer, task: Task) -> Optimizer:
         """The plan, or its rival if that is clearly better. The other becomes the rival."""
-        if plan.typical_error < FAR or not self._iterations:
+        if not (self._iterations and plan.errs_by(FAR)):
             self.reset()
             return plan
         if self._wait:
             self._wait -= 1
             return plan
         rival, short = self._rival, plan.shortfall >= FAR
-        rival.take_task(task, plan.caution.level)
+        rival.take_task(task, plan.level)
         if self._left > 0:
-            alive = rival.resume()
+            alive = True
         elif short and self._rivals % 2 == 0:
             alive, self._left = self._guess(task), ITERATIONS
         else:

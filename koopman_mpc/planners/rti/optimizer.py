@@ -5,18 +5,19 @@ import math
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import bound, bundle
+from koopman_core.bundle import bound
+from koopman_core.compiled import compiled
+from koopman_id.model.kernels.simd import inner
 from koopman_id.model.realization import Model
 from koopman_mpc.objective import Objective
+from koopman_mpc.planners.base import Plan
 from koopman_mpc.planners.rti import terminal
-from koopman_mpc.planners.rti.caution import CARELESS, Caution, Level
+from koopman_mpc.planners.rti.caution import CARELESS, Level
 from koopman_mpc.planners.rti.phases import approximate, follow, move_on
-from koopman_mpc.planners.rti.workspace import Goal, Laws, RollOut, Tail, signal_weights
-from koopman_mpc.prediction import Predictor, state_layout
-from koopman_mpc.qp.riccati import Stages
-from koopman_mpc.qp.staged import StagedQp
+from koopman_mpc.planners.rti.workspace import Workspace
+from koopman_mpc.qp.riccati import copy
+from koopman_mpc.qp.staged import CORRECTIONS, solve
 
-HARD = 1e6  # the weight on passing a hard bound, relative to the largest other weight
 SHARES = (1.0, 1 / 2, 1 / 4, 1 / 8, 1 / 32, 0.0)  # of a step, tried in turn until the cost falls
 CONVERGED = 1e-12  # a relative change of the cost that is lost in rounding
 SWEEPS = 2  # of the terminal Riccati equation in each step; the plan's end moves slowly
@@ -33,139 +34,129 @@ class Optimizer:
     it started from. Where full steps fail, later ones are damped, as Levenberg and Marquardt do.
 
     Attributes:
-        inputs, outputs: Of the plan, a row for each step.
+        plan: The last roll-out. It is overwritten by the next.
         cost: Of the plan, within the horizon; infinite if there is no plan.
         distance: The scaled error after the plan's first step.
         shortfall: The least scaled error in the plan's second half.
+        first_miss: The lesser of these two before the last improvement.
+        level: Of caution.
     """
 
     def __init__(self, model: Model, o: Objective, calming: float) -> None:
-        steps, n, m = o.horizon, len(o.output_scale), len(o.input_scale)
-        stages = Stages.of(state_layout(model), m, steps + 1)
-        size, previous = stages.gains.shape[2], stages.layout.previous
-        unit = np.r_[o.output_scale, o.input_scale, o.input_scale]
-        weights = signal_weights(o)
-        bounds = np.outer([-1, 1], np.r_[np.full(n + m, np.inf), o.max_step])
-        bounds[:, o.bounded] = o.output_min, o.output_max
-        bounds[:, n : n + m] = o.input_min, o.input_max
-        bounds = np.repeat(bounds[:, None], steps, axis=1)
-        stiffness = np.r_[[o.violation_weight] * n, [HARD * (weights * unit**2).max()] * 2 * m]
-        self._qp = qp = StagedQp(stages, bounds, unit**2 / stiffness, unit)
-
-        weights[-1] *= o.terminal_share
-        self.caution = Caution(o, weights, bounds, calming)
-        reference, drift = np.zeros((steps + o.preview, len(o.tracked))), np.zeros(n)
-        wraps = np.isin(o.tracked, np.setdiff1d(model.embedding.angle_indices, o.bounded))
-        # Errors are measured in spreads of the output that weighs most, whatever its weight.
-        self._heaviest = float((weights[0] * unit**2)[o.tracked].max()) or 1.0
-        gauge = weights[0, :n] / self._heaviest
-        goal = Goal(reference, o.tracked, wraps, o.idle, weights, gauge, bounds, qp.softness)
-        points, path = np.zeros((2, steps + 1, size))
-        self._laws = laws = Laws(points, np.zeros((steps + 1, m)), stages.gains, stages.feedforward)
-        self._rolled = rolled = RollOut(
-            path, np.zeros((steps, m)), qp.signals, np.zeros_like(qp.signals)
-        )
-        self._tail = tail = Tail(
-            o.terminal_steps, np.zeros((size, size)), np.zeros(size), np.zeros(len(unit))
-        )
+        self._work = work = Workspace.of(model, o, calming)
+        self._steps, self._heaviest = o.horizon, work.goal.heaviest
         # From zero, the Riccati equation would be slow to notice that an untracked output runs off.
-        self._first_curvature = np.diag(np.r_[self._heaviest / unit[:n] ** 2, np.zeros(size - n)])
-        self._first_curvature *= o.terminal_share * bool(o.terminal_steps)
-        predictor = Predictor.of(model, steps)
-        moving = bundle(laws, rolled, drift, reference, previous)
-        following = bundle(predictor, drift, previous, laws, rolled, goal, tail)
-        approximating = bundle(predictor, laws, rolled, weights, stages.slopes, qp.cost, unit)
-        ending = bundle(stages, laws, rolled, goal, tail, qp.end_curvature, qp.end_slope)
-        self._move_on = bound(move_on, moving, drift, drift, reference, drift)
-        self._roll_out = bound(follow, following, 0.0)
-        self._approximate = bound(approximate, approximating, 0.0)
-        self._update_terminal = bound(terminal.update, ending, 1)
-        self.inputs, self.outputs = rolled.inputs, path[1:, :n]
+        on_outputs = self._heaviest / o.output_scale**2 * o.terminal_share * bool(o.terminal_steps)
+        on_state = np.pad(on_outputs, (0, len(work.tail.slope) - len(on_outputs)))
+        self._first_curvature = np.diag(on_state)
+        task = work.drift, work.drift, work.goal.reference, work.drift
+        self._move_on = bound(move_on, work, *task, *CARELESS)
+        self._iterate = bound(_iterate, work, 1, 0.0, 0.0, 1, False)
+        self.plan = Plan(work.rolled.inputs, work.rolled.outputs)
         self.forget()
-        qp.solve_from_inside()  # compiles it now, and not when a step first needs it
 
     def forget(self) -> None:
         """Drop the plan."""
-        self.cost, self.distance, self.shortfall = math.inf, 0.0, 0.0
-        self._damping, self._sweeps, self.caution.level = 0.0, SWEEPS, CARELESS
+        self.cost, self.distance, self.shortfall, self.first_miss = math.inf, 0.0, 0.0, 0.0
+        self._damping, self._least_damping, self._sweeps, self.level = 0.0, 0.0, SWEEPS, CARELESS
 
     @property
     def outlook(self) -> float:
         """The scaled cost if the shortfall lasted another horizon; plans are compared by it."""
-        return self.cost / self._heaviest + len(self.inputs) * self.shortfall**2
+        return self.cost / self._heaviest + self._steps * self.shortfall**2
 
-    @property
-    def typical_error(self) -> float:
-        """The root of the outlook per step, in spreads of the outputs."""
-        return math.sqrt(self.outlook / len(self.inputs))
+    def errs_by(self, error: float) -> bool:
+        """Whether the root of the outlook per step is at least so many spreads of the outputs."""
+        return self.outlook >= self._steps * error * error
 
     def take_task(self, task: Task, level: Level) -> None:
-        """Move on by one step, at this level of caution. A roll-out must follow."""
-        self.caution.adapt(level)
-        self._move_on(*task)
-
-    def resume(self) -> bool:
-        """Roll out what is left of the last plan; false if the model diverges."""
-        self._follow(0.0)
-        return self.cost < math.inf
+        """Move on by one step, at this level of caution. An improvement must follow."""
+        self.level, self._least_damping = level, self._move_on(*task, *level)
 
     def start(self, inputs: Array) -> bool:
-        """Roll out a guess: one input, or a row for each step."""
-        self._laws.inputs[:-1], self._damping, self._sweeps = inputs, 0.0, self._tail.steps
-        for stale in (self._laws.points, self._laws.gains, self._tail.slope):
+        """Roll out a guess: one input, or a row for each step. False if the model diverges."""
+        laws, tail = self._work.laws, self._work.tail
+        laws.inputs[:-1], self._damping, self._sweeps = inputs, 0.0, tail.steps
+        for stale in (laws.points, laws.gains, tail.slope):
             stale[:] = 0.0
-        self._tail.curvature[:] = self._first_curvature
-        return self.resume()
+        tail.curvature[:] = self._first_curvature
+        return self.improve(0)
 
     def start_still(self, last: Array) -> bool:
         """Roll out the better of two guesses: the same input, or feedback that holds the state."""
         self.start(last)
-        held, laws, slopes = self.cost, self._laws, self._qp.stages.slopes
-        self._approximate(0.0)
-        slopes[1:] = slopes[0]
-        self._update_terminal(self._sweeps)
-        laws.points[:], laws.gains[:], laws.inputs[:] = laws.points[0], laws.gains[-1], last
-        self._tail.slope[:] = 0.0
-        if not (self.resume() and self.cost < held):
+        held = self.cost
+        if not (self.improve(0, hold_still=True) and self.cost < held):
             return self.start(last)
         self._sweeps = SWEEPS  # The plan ends near where the equation has just been solved.
         return True
 
-    def improve(self, iterations: int) -> bool:
-        """Take Gauss-Newton steps from the last roll-out; false if a number is not finite."""
-        for _ in range(iterations):
-            self._approximate(self._damping + self.caution.damping)
-            before = self.cost + self._update_terminal(self._sweeps)
-            if not self._qp.solve():
-                return False
-            noise, self._sweeps = CONVERGED * (self.cost + abs(before)), SWEEPS
-            for share in SHARES:
-                ending = self._follow(share)
-                if self.cost + ending <= before + noise:
-                    break
-            if share < 1:
-                typical = self.cost / len(self.inputs)
-                self._damping = min(
-                    max(4 * self._damping, DAMPING[0] * typical), DAMPING[1] * typical
-                )
-            elif self.cost + ending >= before - noise and self._damping <= noise:
-                break
-            else:
-                self._damping /= 2
+    def improve(self, iterations: int, hold_still: bool = False) -> bool:
+        """Roll out the plan, and take Gauss-Newton steps; false if a number is not finite."""
+        self.cost, self.distance, self.shortfall, self.first_miss, self._damping = self._iterate(
+            iterations, self._damping, self._least_damping, self._sweeps, hold_still
+        )
+        if iterations:
+            self._sweeps = SWEEPS
         return self.cost < math.inf
 
     def copy_from(self, other: "Optimizer") -> None:
         """Take over the plan of one with the same model and horizon."""
         for mine, theirs in zip(self._memory(), other._memory(), strict=True):
             mine[:] = theirs
-        self.cost, self._damping = other.cost, other._damping
-        if not self._tail.steps:
-            self._tail.curvature[:] = self._laws.gains[-1] = 0.0
-
-    def _follow(self, share: float) -> float:
-        """Roll out; returns the terminal cost."""
-        self.cost, ending, self.distance, self.shortfall = self._roll_out(share)
-        return ending
+        self.cost, self._damping, work = other.cost, other._damping, self._work
+        if not work.tail.steps:
+            work.tail.curvature[:] = work.laws.gains[-1] = 0.0
 
     def _memory(self) -> tuple[Array, ...]:
-        return *self._laws, *self._rolled, self._tail.curvature
+        return *self._work.laws, *self._work.rolled, self._work.tail.curvature
+
+
+@compiled(error_model="numpy", nogil=True, _nrt=False)
+def _iterate(
+    work: Workspace, iterations: int, damping: float, least: float, sweeps: int, hold_still: bool
+) -> tuple[float, float, float, float, float]:
+    """Returns the cost, the distance, the shortfall, the first miss and the damping."""
+    if hold_still:
+        _hold_still(work, sweeps)
+    cost, ending, distance, shortfall = follow(work, 0.0)
+    first_miss, share = min(distance, shortfall), 0.0
+    for _ in range(iterations):
+        if cost == math.inf:
+            break
+        approximate(work, damping + least)
+        before = cost + terminal.update(work, sweeps)
+        if not solve(work.qp, CORRECTIONS):
+            return math.inf, distance, shortfall, first_miss, damping
+        noise, sweeps = CONVERGED * (cost + abs(before)), SWEEPS
+        for share in SHARES:
+            cost, ending, distance, shortfall = follow(work, share)
+            if cost + ending <= before + noise:
+                break
+        if share < 1:
+            typical = cost / len(work.rolled.inputs)
+            damping = min(max(4 * damping, DAMPING[0] * typical), DAMPING[1] * typical)
+        elif cost + ending >= before - noise and damping <= noise:
+            break
+        else:
+            damping /= 2
+    if iterations:  # so that the next call rolls out this very plan
+        copy(work.rolled.path[:-1], work.laws.points)
+        copy(work.rolled.inputs, work.laws.inputs)
+    return cost, distance, shortfall, first_miss, damping
+
+
+@inner
+def _hold_still(work: Workspace, sweeps: int) -> None:
+    """Make every law the terminal one, as linearized at the start of the last roll-out."""
+    (points, inputs, gains, _), slopes = work.laws, work.qp.stages.slopes
+    approximate(work, 0.0)
+    for k in range(1, len(slopes)):
+        copy(slopes[0], slopes[k])
+    terminal.update(work, sweeps)
+    for k in range(len(points)):
+        copy(points[0], points[k])
+        copy(gains[-1], gains[k])
+        copy(inputs[0], inputs[k])
+    for a in range(len(work.tail.slope)):
+        work.tail.slope[a] = 0.0

@@ -28,18 +28,21 @@ class Rti(Planner):
         spare = spare_iterations(model, objective.horizon, problem.deadline)
         self._explorer = Explorer(Optimizer(model, objective, problem.calming), objective, spare)
         self._no_drift = np.zeros(len(model.output_names))
+        self._fading = 1 - 1 / objective.horizon
         self.reset()
 
     def plan(self, state: Array, drift: Array | None, reference: Array, last: Array) -> Plan | None:
         plan, iterations = self._plan, self.problem.iterations
         task = state, self._no_drift if drift is None else drift, reference, last
-        plan.take_task(task, plan.caution.after(plan.distance, plan.shortfall))
-        expected = plan.shortfall
-        if plan.cost < math.inf and plan.resume():
-            jumped = min(plan.distance, plan.shortfall) > expected + FAR
-            if plan.improve(max(iterations, self._first_iterations) if jumped else iterations):
-                explore = self._explorer.choose_first if jumped else self._explorer.challenge
-                return self._adopt(explore(plan, task))
+        distance, expected = plan.distance, plan.shortfall
+        # A robot that swings through its target is still on the move.
+        move = max(distance - expected, self._fading * plan.level[2])
+        plan.take_task(task, (distance, expected, move))
+        if plan.cost < math.inf and plan.improve(iterations):
+            if plan.first_miss <= expected + FAR:
+                return self._adopt(self._explorer.challenge(plan, task))
+            if plan.improve(max(self._first_iterations - iterations, 0)):  # The reference jumped.
+                return self._adopt(self._explorer.choose_first(plan, task))
         if plan.start_still(last) and plan.improve(max(iterations, self._first_iterations)):
             return self._adopt(self._explorer.choose_first(plan, task))
         plan.forget()
@@ -53,7 +56,7 @@ class Rti(Planner):
     def continue_from(self, other: Planner, order: Indices, last: Array) -> None:
         if isinstance(other, Rti):
             self._plan.distance, self._plan.shortfall = other._plan.distance, other._plan.shortfall
-            self._plan.caution.level = other._plan.caution.level
+            self._plan.level = other._plan.level
             same = other.model.embedding == self.model.embedding
             same = same and np.array_equal(other.model.A, self.model.A)
             if same and other.objective.horizon == self.objective.horizon:
@@ -61,4 +64,4 @@ class Rti(Planner):
 
     def _adopt(self, plan: Optimizer) -> Plan:
         self._plan, self._first_iterations = plan, FIRST_ITERATIONS
-        return Plan(plan.inputs.copy(), plan.outputs.copy())
+        return plan.plan

@@ -9,18 +9,17 @@ wheeled robot at rest has.
 """
 
 from koopman_core.arrays import Array
-from koopman_core.bundle import Bundle
-from koopman_core.compiled import compiled
 from koopman_id.model.kernels.simd import inner
-from koopman_mpc.planners.rti.workspace import Tail
+from koopman_mpc.planners.rti.workspace import Tail, Workspace
 from koopman_mpc.qp.riccati import back_substitute, copy, factor
 
 
-@compiled(error_model="numpy", nogil=True)
-def update(work: Bundle, sweeps: int) -> float:
+@inner
+def update(work: Workspace, sweeps: int) -> float:
     """Set the terminal cost and its law for the roll-out just linearized; returns its value."""
-    stages, laws, rolled, goal, tail, end_curvature, end_slope = work.parts
-    reference, tracked, _, _, weights, _, bounds, _ = goal
+    qp, laws, rolled, tail = work.qp, work.laws, work.rolled, work.tail
+    stages, bounds, end_curvature, end_slope = qp.stages, qp.bounds, qp.curvature[0], qp.slope[0]
+    reference, tracked, _, _, weights, _, _ = work.goal
     steps, curvature, slope, gradients = tail
     last, size, errors = len(rolled.inputs), len(slope), rolled.errors[-1]
     origin, end, weight = rolled.path[last - 1], rolled.path[last], weights[last]

@@ -25,10 +25,11 @@ EXAMPLES = ROOT / "examples"
 PATIENT = {"stale_after": 1000.0, "deadline": 100.0}  # With a busy machine.
 
 
-def record(graph, folder, name, snapshots):
+def record(graph, folder, name, snapshots, **exciter):
     """Run the step with that shipped configuration, and return the data file's content."""
     config = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
-    config["/**/exciter"]["ros__parameters"] = {"snapshots": snapshots, "measurement_timeout": 60.0}
+    exciter |= {"snapshots": snapshots, "measurement_timeout": 60.0}
+    config["/**/exciter"]["ros__parameters"] = exciter
     (folder / "robot.yaml").write_text(yaml.safe_dump(config))
     launch = Robot(
         str(folder / "robot.yaml"), ("record",), namespace="lab", bag=str(folder / "bag")
@@ -131,7 +132,8 @@ def test_an_arm_takes_trajectories_and_a_model_from_their_bag_needs_no_settings(
     graph.run("robot", sys.executable, EXAMPLES / "trajectory_arm.py")
     topic = "/arm_controller/joint_trajectory"
     commands = graph.listen(JointTrajectory, topic)
-    assert record(graph, tmp_path, "trajectory_arm", 120).input_names == ("shoulder", "elbow")
+    recorded = record(graph, tmp_path, "trajectory_arm", 120, wait_for=["probe"])
+    assert recorded.input_names == ("shoulder", "elbow")
     set_points = np.array([[0.6, -0.4], *(m.points[0].positions for m in commands)])
     assert np.abs(np.diff(set_points, axis=0)).max() <= 0.1 + 1e-6  # From where it stood.
 
