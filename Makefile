@@ -27,7 +27,9 @@ INSTALL := $(RUN) $(PINS) > $(VENV)/pins.txt && \
 demo: build
 	@$(RUN) python -m koopman_app.demo $(ARGS)
 
+# Where PYTHONDONTWRITEBYTECODE is set, each of the tests' many nodes would compile its sources anew.
 test: build $(VENV)/.dev
+	@$(RUN) python -m compileall -q koopman_* arm_sim $(wildcard $(VENV)/colcon/install)
 	@$(RUN) python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.dev

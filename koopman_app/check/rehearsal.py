@@ -10,7 +10,7 @@ from koopman_app.tracking import Run, track
 from koopman_core.arrays import Array
 from koopman_id.data.angles import wrap
 from koopman_id.model.realization import Model
-from koopman_mpc import Controller, Problem, Reference
+from koopman_mpc import Controller, Problem, Reference, realtime
 from koopman_mpc.objective import Objective, expand
 
 WEAKER, STRONGER, DELAYS = (0.9, 0.8, 0.65, 0.5), (1.1, 1.25, 1.5, 2.0), (1, 2, 3, 5)
@@ -47,6 +47,7 @@ class Rehearsal:
     warnings: tuple[str, ...]
 
 
+@realtime()  # Once for all the runs, each of which would begin by collecting garbage.
 def rehearse(
     model: Model, problem: Problem, method: str | None, reference: Reference | None
 ) -> Rehearsal:

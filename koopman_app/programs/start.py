@@ -1,5 +1,6 @@
 """The start of every executable, which turns a broken installation into one message."""
 
+import gc
 import sys
 from importlib import import_module
 
@@ -12,7 +13,13 @@ def start(module: str) -> int:
         print(f"error: {reason}", file=sys.stderr)
         return 2
     try:
-        return import_module(module).main() or 0
+        # What the imports make lasts as long as the process. Searching it for garbage, during the
+        # imports and again at the exit, would take a third of their time.
+        gc.disable()
+        main = import_module(module).main
+        gc.freeze()
+        gc.enable()
+        return main() or 0
     except ModuleNotFoundError as error:
         print(
             f"error: {sys.executable} has no module {error.name!r}; source ROS, activate the "

@@ -2,14 +2,16 @@
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_id.data.angles import wrap
-from koopman_mpc.controller import Controller
 from koopman_mpc.step import Status, Step
+
+if TYPE_CHECKING:  # The nodes that only watch a controller start much sooner without it.
+    from koopman_mpc.controller import Controller
 
 
 class State(IntEnum):
@@ -35,7 +37,7 @@ class Decision(NamedTuple):
     command: Array
     state: State
     stamp: int
-    controller: Controller
+    controller: "Controller"
     reason: str = ""
     measurement: Array | None = None
     goal: Goal | None = None

@@ -1,6 +1,7 @@
 """What has to work under a Python that has ROS and PyYAML, and none of the other libraries."""
 
 import ast
+import gc
 import os
 import subprocess
 import sys
@@ -66,6 +67,7 @@ def test_a_node_says_why_it_cannot_start(monkeypatch, capsys):
     monkeypatch.setenv("ROS_DISTRO", "humble")
     assert start("koopman_mpc.nodes.controller") == 2
     assert start("absent_library") == 2
+    gc.enable()
     old, missing = capsys.readouterr().err.splitlines()
     assert "Humble is too old" in old
     assert "the koopman command and the Python packages work" in old
