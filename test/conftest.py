@@ -1,5 +1,9 @@
+import fcntl
+import hashlib
 import os
+import pickle
 import signal
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -50,6 +54,41 @@ def graph(tmp_path, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     with private_graph(tmp_path) as graph:
         yield graph
+
+
+@pytest.fixture(scope="session")
+def collected(tmp_path_factory):
+    """`arm_sim.collect`, which simulates each log once in a run, whichever worker asks first."""
+    from arm_sim import collect
+
+    base = tmp_path_factory.getbasetemp()
+    folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def collected(plant, snapshots, seed=0, progress=None, **disturbances):
+        recipe = plant, snapshots, seed, {name: v for name, v in disturbances.items() if v}
+        with (folder / hashlib.sha256(repr(recipe).encode()).hexdigest()).open("a+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            if not file.seek(0, os.SEEK_END):
+                pickle.dump(collect(plant, snapshots, seed, progress, **disturbances), file)
+            file.seek(0)
+            return pickle.load(file)
+
+    return collected
+
+
+@pytest.fixture(scope="session")
+def arm_models(collected, tmp_path_factory):
+    """Gives the file of a small bilinear model of `arm` or `arm_servo`."""
+    from arm_sim import get_plant
+    from koopman_id import fit
+
+    @cache
+    def model_file(name):
+        file = tmp_path_factory.mktemp("models") / f"{name}.yaml"
+        fit(collected(get_plant(name), 12_000 if name == "arm" else 600), degree=2).save(file)
+        return file
+
+    return model_file
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 import argparse
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NoReturn
 
@@ -32,14 +32,23 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one message and the status 2."""
     words = list(sys.argv[1:] if argv is None else argv)
-    try:
+
+    def run() -> int | None:
         args = _parser(words).parse_args(words)
+        return args.run(args)
+
+    return exit_status(" ".join(["koopman", *words[:1]]), run)
+
+
+def exit_status(name: str, command: Callable[[], int | None]) -> int:
+    """Run a command, and end it without a traceback on a mistake, Ctrl-C or a closed pipe."""
+    try:
         with spelling(as_flag):
-            status = args.run(args) or 0
+            status = command() or 0
         sys.stdout.flush()
         return status
     except KoopmanError as error:
-        print(f"koopman {words[0]}: {error}", file=sys.stderr)
+        print(f"{name}: {error}", file=sys.stderr)
         return 2
     except BrokenPipeError:  # whoever read the output has seen enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,48 +1,42 @@
 """The demo's command line."""
 
-import itertools
 import signal
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from arm_sim.plants import PLANTS
+from koopman_app.cli import exit_status
 from koopman_app.cli.output import say
 from koopman_app.demo.job import CONTROLLERS, Job, Outcome
 from koopman_app.plans.arguments import KINDS
 from koopman_app.programs.ros_release import too_old
 from koopman_app.report import save_paths
 from koopman_core.errors import KoopmanError
-from koopman_mpc import block_m
+from koopman_id.recording.growing_file import numbered
+from koopman_mpc import load_reference
+
+REFERENCE = "block_m"
 
 
-def main() -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     """Results go to standard output, and progress to standard error."""
     parser = ArgumentParser(prog="make demo ARGS=...", description="Record, fit and track.")
     parser.add_argument("--plant", choices=PLANTS, default="arm")
     parser.add_argument("--snapshots", type=int, default=12000)
     parser.add_argument("--out", type=Path, help="a new folder; default: out/demo, out/demo-2, ...")
     parser.add_argument("--no-ros", action="store_true", help="run the same job in one process")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Take the nodes along then, too.
-    try:
-        _demonstrate(parser.parse_args())
-    except KoopmanError as error:
-        say(f"error: {error}")
-        return 2
-    except KeyboardInterrupt:
-        say("interrupted")
-        return 128 + signal.SIGINT
-    return 0
+    return exit_status("error", lambda: _demonstrate(parser.parse_args(argv)))
 
 
 def _demonstrate(args: Namespace) -> None:
     began = time.monotonic()
-    job = _choose_job(args.no_ros)(args.plant, args.snapshots, _new_folder(args.out))
+    job = _choose_job(args.no_ros)(args.plant, args.snapshots, REFERENCE, _new_folder(args.out))
     say(f"[1/5] exciting {job.plant} and recording {job.snapshots:,} snapshots")
     job.record()
     say("[2/5] fitting the linear, bilinear and nonlinear realizations")
@@ -55,7 +49,7 @@ def _demonstrate(args: Namespace) -> None:
     picture = job.folder / "paths.png"
     outputs = {name: outcome.outputs for name, outcome in outcomes.items()}
     errors = {name: float(outcome.errors.mean()) for name, outcome in outcomes.items()}
-    save_paths(picture, block_m().values, outputs, errors)
+    save_paths(picture, load_reference(REFERENCE).values, outputs, errors)
     print(f"\n{_table(outcomes)}\n\npicture: {picture}")
     say(f"the data and the models are beside it; done in {time.monotonic() - began:.0f} s")
 
@@ -71,8 +65,7 @@ def _choose_job(no_ros: bool) -> type[Job]:
 
 
 def _new_folder(given: Path | None) -> Path:
-    names = (Path("out", f"demo-{n}" if n > 1 else "demo") for n in itertools.count(1))
-    folder = given or next(name for name in names if not name.exists())
+    folder = given or next(name for name in numbered("out/demo") if not name.exists())
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
@@ -92,4 +85,5 @@ def _table(outcomes: Mapping[str, Outcome]) -> str:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Take the nodes along then, too.
     sys.exit(main())

@@ -10,7 +10,7 @@ from koopman_app.plans.arguments import KINDS
 from koopman_app.tracking import arm_problem, track
 from koopman_core.arrays import Array
 from koopman_id import fit, load_model, read_data, write_data
-from koopman_mpc import Controller, block_m
+from koopman_mpc import Controller, load_reference
 
 CONTROLLERS = ("kmpc", "kbmpc", "knmpc")
 
@@ -29,6 +29,7 @@ class Job:
 
     plant: str
     snapshots: int
+    reference: str
     folder: Path
 
     @property
@@ -53,11 +54,9 @@ class Job:
             fit(data, KINDS[controller]).save(self.model_file(controller))
 
     def track(self, controller: str) -> Outcome:
-        """Follow the block M."""
-        plant, reference = get_plant(self.plant), block_m()
-        model = load_model(self.model_file(controller))
+        """Follow the reference."""
+        plant, reference = get_plant(self.plant), load_reference(self.reference)
+        model, problem = load_model(self.model_file(controller)), arm_problem(plant, reference)
         with Arm(plant) as arm:
-            run = track(
-                arm, Controller(model, arm_problem(plant, reference), controller), reference
-            )
+            run = track(arm, Controller(model, problem, controller), reference)
         return Outcome(run.outputs, run.errors, run.step_seconds)

@@ -16,7 +16,7 @@ from io import StringIO
 
 import pytest
 
-from koopman_app.cli import main
+from koopman_app.cli import collect, main
 from test import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -63,6 +63,7 @@ def shell(command):
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, request):
+    monkeypatch.setattr(collect, "collect", request.getfixturevalue("collected"))
     if "$KOOPMAN_DATA" in str(examples(page)):
         monkeypatch.setenv("KOOPMAN_DATA", str(request.getfixturevalue("shared_data").absolute()))
     for folder in ("examples", "config"):

@@ -19,7 +19,7 @@ import sys
 sys.modules.update(dict.fromkeys(["rclpy", "koopman_control", "std_msgs", "sensor_msgs"]))
 import koopman_app.cli as cli
 assert "unpacked" in cli.__file__
-sys.exit(cli.main(sys.argv[1:]))
+sys.exit(any(cli.main(line.split()) for line in sys.argv[1:]))
 """
 
 
@@ -37,17 +37,20 @@ def test_the_wheel_holds_every_file_and_works_without_ros(tmp_path):
         wheel.extractall(unpacked)
     assert list(unpacked.glob("*.dist-info/**/LICENSE"))
 
-    def koopman(line):
-        command = [sys.executable, "-c", WITHOUT_ROS, *line.split()]
-        # Compiling every kernel afresh would take half a minute.
-        environment = os.environ | {"PYTHONPATH": str(unpacked), "NUMBA_DISABLE_JIT": "1"}
-        return subprocess.check_output(command, cwd=tmp_path, env=environment)
-
-    koopman("collect --plant arm_servo --snapshots 400 --out data.csv")
-    koopman("fit data.csv --degree 1 --out model.yaml")
-    assert json.loads(koopman("validate model.yaml data.csv --json"))["normalized_error"] < 0.5
-    tracking = koopman("track --plant arm_servo --model model.yaml --controller kbmpc --json")
-    assert json.loads(tracking)["mean_error"] < 0.3
+    (tmp_path / "to.csv").write_text("t,x3,y3\n0,0,1\n1,0.3,0.8\n")
+    lines = [
+        "collect --plant arm_servo --snapshots 200 --out data.csv",
+        "fit data.csv --degree 1 --out model.yaml",
+        "validate model.yaml data.csv --json",
+        "track --plant arm_servo --model model.yaml --controller kbmpc --reference to.csv --json",
+    ]
+    # Compiling every kernel afresh would take half a minute.
+    environment = os.environ | {"PYTHONPATH": str(unpacked), "NUMBA_DISABLE_JIT": "1"}
+    command = [sys.executable, "-c", WITHOUT_ROS, *lines]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=environment)
+    validation, tracking = map(json.loads, printed.splitlines()[-2:])
+    assert validation["normalized_error"] < 0.5
+    assert tracking["mean_error"] < 0.1  # Standing still would give 0.18.
 
 
 def test_the_ros_package_and_the_distribution_have_one_version(capsys):

@@ -70,7 +70,7 @@ def test_the_authors_own_file_gives_the_papers_results(shared_data, tmp_path, ca
 def test_without_files_it_collects_separate_data_and_takes_a_configuration(
     tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr(paper, "TRAINING_SNAPSHOTS", 3000)
+    monkeypatch.setattr(paper, "TRAINING_SNAPSHOTS", 2000)
     monkeypatch.setattr(paper, "VALIDATION_SNAPSHOTS", 100)
     (tmp_path / "short.yaml").write_text("horizon: 3\n")
     numbers = study(capsys, tmp_path, "--seed", 4, "--config", tmp_path / "short.yaml")

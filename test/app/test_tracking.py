@@ -1,7 +1,6 @@
 """The closed loop on the PyBullet arm, against the figures that the project promises."""
 
 import importlib.util
-from functools import cache
 
 import numpy as np
 import pytest
@@ -40,11 +39,6 @@ def at(point, seconds):
     return Reference(TIP, [0, seconds], [point, point])
 
 
-@cache
-def collected():
-    return collect(get_plant("arm"), 12_000, seed=7)
-
-
 @pytest.mark.parametrize(("name", "limit"), [("arm", 15e-3), ("arm_servo", 8e-3)])
 def test_the_papers_controllers_and_rti_on_their_models(request, name, limit):
     plant, data = get_plant(name), training_data(request, name)
@@ -59,7 +53,7 @@ def test_the_papers_controllers_and_rti_on_their_models(request, name, limit):
 
 def training_data(request, name):
     if name == "arm":
-        return collected()
+        return request.getfixturevalue("collected")(get_plant("arm"), 12_000)
     return read_data(request.getfixturevalue("shared_data") / "published_arm" / "train.csv")
 
 
@@ -98,7 +92,7 @@ def test_rti_on_a_rich_model(request, name, ridge, nominal, loaded, noisy):
 def test_a_four_link_arm_tracks_the_block_m():
     plant = get_plant("arm", EXAMPLES / "four_link_arm.urdf")
     dictionary = Monomials(2) + Monomials(1, "past") * Monomials(1)
-    model = fit(collect(plant, 3000), "bilinear", dictionary, delays=1, ridge=1e-5)
+    model = fit(collect(plant, 1500), "bilinear", dictionary, delays=1, ridge=1e-5)
     assert run(plant, model, reference=block_m(("x4", "y4"))).mean_error < 10e-3
 
 

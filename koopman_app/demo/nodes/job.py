@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import rclpy
 from koopman_control.msg import ControllerStatus
-from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import Float64MultiArray
 
 from koopman_app.cli.output import progress_bar
@@ -21,12 +20,12 @@ from koopman_app.plans.identification import Identification
 from koopman_app.plans.plan import Stage
 from koopman_app.plans.program import Program
 from koopman_app.plans.stage import run_stage
+from koopman_core.nodes.internals import queued
 from koopman_id.readers import read_table
-from koopman_mpc import block_m
+from koopman_mpc import load_reference
 
 _LONGEST_RUN = 150.0  # Seconds; a run that takes a few is stuck by then.
 _LISTENER = "demo"
-_IDLE_TURNS = 5  # A turn may go to the command, or to the executor's own business.
 
 
 class RosJob(Job):
@@ -65,6 +64,7 @@ class RosJob(Job):
             controller=controller,
             plant=self.plant,
             model=str(self.model_file(controller)),
+            reference=self.reference,
             log=str(log),
             exit_when_done=True,
             lockstep=True,
@@ -77,7 +77,7 @@ class RosJob(Job):
         with private_domain() as domain, _listening(domain) as collect:
             _run(stage, limit=_LONGEST_RUN, meanwhile=collect)
             statuses = collect()
-        run, reference = read_table(log), block_m()
+        run, reference = read_table(log), load_reference(self.reference)
         misses = [run[f"y.{name}"] - run[f"r.{name}"] for name in reference.names]
         timed = (s for s in statuses if s.solver and s.reference_time <= reference.duration)
         return Outcome(
@@ -104,24 +104,17 @@ def _listening(domain: int) -> Iterator[Callable[[], list[ControllerStatus]]]:
     context = rclpy.Context()
     context.init(args=[], domain_id=domain, initialize_logging=False)
     node = rclpy.create_node(_LISTENER, context=context)
-    executor = SingleThreadedExecutor(context=context)
-    executor.add_node(node)
     statuses: list[ControllerStatus] = []
-    node.create_subscription(ControllerStatus, "controller/status", statuses.append, 10_000)
+    queue = node.create_subscription(ControllerStatus, "controller/status", lambda _: None, 10_000)
     # The controller waits for subscribers of its command, so that none misses the first step.
     node.create_subscription(Float64MultiArray, "command", lambda _: None, 1)
 
     def collect() -> list[ControllerStatus]:
-        idle_turns = 0
-        while idle_turns < _IDLE_TURNS:
-            count = len(statuses)
-            executor.spin_once(timeout_sec=0)
-            idle_turns = 0 if len(statuses) > count else idle_turns + 1
+        statuses.extend(status for status, _ in queued(queue))
         return statuses
 
     try:
         yield collect
     finally:
-        executor.shutdown()
         node.destroy_node()
         context.shutdown()

@@ -28,23 +28,23 @@ from test.ros.harness import PATIENCE, private_graph
 from test.ros.runs import messages, snapshot_values, tracking
 
 
-def recorded(factory, plant, **arguments):
+def recorded(factory, plant, model, **arguments):
     folder = factory.mktemp(plant)
     with pytest.MonkeyPatch.context() as patch, private_graph(folder):
         patch.setenv("ROS_LOG_DIR", str(folder / "ros_log"))
-        run_stage(tracking(folder, plant, **arguments), folder, limit=PATIENCE)
+        run_stage(tracking(folder, plant, model, **arguments), folder, limit=PATIENCE)
     space = f"/{arguments['namespace']}" if "namespace" in arguments else ""
-    return SimpleNamespace(bag=folder / "run", model=folder / "model.yaml", space=space)
+    return SimpleNamespace(bag=folder / "run", model=model, space=space)
 
 
 @pytest.fixture(scope="module")
-def lockstep(tmp_path_factory):
-    return recorded(tmp_path_factory, "arm", lockstep=True, namespace="lab/left")
+def lockstep(tmp_path_factory, arm_models):
+    return recorded(tmp_path_factory, "arm", arm_models("arm"), lockstep=True, namespace="lab/left")
 
 
 @pytest.fixture(scope="module")
-def real_time(tmp_path_factory):
-    return recorded(tmp_path_factory, "arm_servo", controller="kbmpc")
+def real_time(tmp_path_factory, arm_models):
+    return recorded(tmp_path_factory, "arm_servo", arm_models("arm_servo"), controller="kbmpc")
 
 
 @pytest.fixture(params=["lockstep", "real_time"])
@@ -114,9 +114,9 @@ def test_playback_gives_the_live_snapshots_and_reaches_no_robot(run, graph, tmp_
     awaited = {"wait_for": [*playing.parameters["wait_for"], "probe"]}
     player = graph.start(replace(playing, parameters=playing.parameters | awaited))
     recorder, _visualizer = map(graph.start, audience)
-    # The player waits for the probe's subscription to the command, so that comes last.
-    for topic in ("robot_description", "clock", "snapshots", "markers"):
-        graph.wait_until(lambda topic=topic: graph.node.count_publishers(f"/replay/{topic}"), topic)
+    # The player starts once the probe takes commands, so everything else is connected first.
+    for topic in ("robot_description", "snapshots", "markers", "clock"):
+        graph.connect(lambda topic=topic: graph.node.count_publishers(f"/replay/{topic}"), topic)
     topics = dict(graph.node.get_topic_names_and_types())
     assert {name for name in topics if "/replay/" not in name} <= {"/rosout", "/parameter_events"}
     commands = graph.listen(Float64MultiArray, "/replay/command")

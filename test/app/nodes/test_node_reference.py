@@ -18,5 +18,5 @@ def test_the_page_says_what_the_running_nodes_do(graph, tmp_path, monkeypatch):
     tables = {program: reference.parameter_table(graph, program) for program in reference.NODES}
     page = reference.PAGE.read_text(encoding="utf-8")
     with suppress(AssertionError):  # The comparison below shows what differs.
-        graph.wait_until(lambda: reference.fresh_page(graph, tables) == page, timeout=30)
+        graph.wait_until(lambda: reference.fresh_page(graph, tables) == page)
     assert reference.fresh_page(graph, tables) == page, CURE

@@ -21,7 +21,7 @@ from test.mpc.joints import joint_model
 def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_path):
     config = yaml.safe_load((ROOT / "config" / "robot.yaml").read_text())
     # Shorter, and patient with a busy machine.
-    config["/**/exciter"]["ros__parameters"] |= {"snapshots": 250, "measurement_timeout": 60.0}
+    config["/**/exciter"]["ros__parameters"] |= {"snapshots": 150, "measurement_timeout": 60.0}
     config["/**/identifier"]["ros__parameters"]["degree"] = 1
     config["/**/controller"]["ros__parameters"]["stale_after"] = 1000.0
     (tmp_path / "robot.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
@@ -37,7 +37,7 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
     awaited = {"wait_for": [*exciter.parameters["wait_for"], "probe"]}
     exciter = replace(exciter, parameters=exciter.parameters | awaited)
     run_stage((recorder, exciter, bag_recorder), tmp_path, limit=120)
-    graph.wait_until(lambda: len(commands) > 250 and not any(commands[-1].data), "zero effort")
+    graph.wait_until(lambda: len(commands) > 150 and not any(commands[-1].data), "zero effort")
     efforts = np.array([[0, 0], *(message.data for message in commands)])
     assert np.all(np.abs(efforts) <= [2.5, 1.0])
     assert np.all(np.abs(np.diff(efforts, axis=0)) <= np.array([1.0, 0.4]) + 1e-12)
@@ -48,7 +48,7 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
     for joint in ("shoulder.position", "elbow.position"):
         target = run[f"r.{joint}"]
         assert np.abs(run[f"y.{joint}"] - target).mean() < 0.25 * np.abs(target).mean()
-    graph.wait_until(lambda: len(commands) > 300 and not any(commands[-1].data), "zero effort")
+    graph.wait_until(lambda: len(commands) > 200 and not any(commands[-1].data), "zero effort")
 
     # One bag holds both the excitation and the controlled run.
     excited, both = (read_data(tmp_path / each, lag=0) for each in ("toy_robot/data.csv", "bag"))

@@ -125,7 +125,7 @@ def test_measurements_transitions_and_signals_are_answered_while_a_model_is_load
     rig.status()
     os.mkfifo(pipe)
     answer = AsyncParameterClient(graph.node, "controller")
-    graph.wait_until(answer.services_are_ready)
+    graph.connect(answer.services_are_ready, "the parameter services")
     answer.set_parameters([Parameter("model", value=str(pipe))])
     with pipe.open("w"):
         count = len(rig.commands)

@@ -1,6 +1,7 @@
 """Each fault, against a real controller process."""
 
 import math
+import os
 import signal
 import time
 
@@ -129,18 +130,19 @@ def test_a_crowded_topic_at_500_hz_is_answered_at_the_sample_time(graph, tmp_pat
     assert {status.state for status in rig.statuses} == {Status.HOLDING}
     assert list(rig.statuses[-1].reference) == [0.1, 0.2]
 
-    # Of all that piles up while it is frozen, it answers only the newest.
+    # What piles up while it is frozen is passed over, as fast as DDS hands on something newer.
     rig.timer.cancel()
     rig.controller.send(signal.SIGSTOP)
-    rig.edit = None
-    for k in range(1, 6):
-        rig.position, rig.offset = np.array([k / 10, 0.0]), k * 10**9
+    os.waitpid(rig.controller.pid, os.WUNTRACED)
+    rig.edit, pile = None, []
+    for _ in range(100):
+        rig.offset += 2 * 10**8
         rig.measure()
+        pile.append(rig.measured_at + rig.offset)
     rig.controller.send(signal.SIGCONT)
-    rig.edit = lambda message: setattr(message, "position", [0.0, 0.5])
     rig.timer.reset()  # The topic is best effort, so the last of those may have been lost.
-    rig.status(lambda status: status.measurement[0] == 0.5)
-    assert sum(s.measurement[1] == 0 and s.measurement[0] < 0.5 for s in rig.statuses) < 4
+    rig.status(lambda status: nanoseconds(status.header.stamp) >= pile[-1])
+    assert sum(nanoseconds(status.header.stamp) in pile for status in rig.statuses) < 50
 
 
 def test_a_rejected_reference_leaves_the_present_one_running(graph, tmp_path):

@@ -22,10 +22,14 @@ def follow_a_slow_reference(graph, folder):
     return graph.start("koopman_mpc reference", parameters)
 
 
-def wait_for_report(graph, words):
-    reports = graph.listen(DiagnosticArray, "/diagnostics")
-    graph.wait_until(lambda: reports and words in reports[-1].status[0].message, repr(words))
-    return reports[-1].status[0]
+def wait_for_report(graph, words, level=DiagnosticStatus.OK):
+    """Until the diagnostics say so, at that level or a worse one."""
+    arrays = graph.listen(DiagnosticArray, "/diagnostics")
+
+    def is_reported():
+        return any(words in a.status[0].message and a.status[0].level >= level for a in arrays)
+
+    graph.wait_until(is_reported, repr(words))
 
 
 def test_a_fault_lasts_until_it_is_resumed_and_a_reference_until_it_is_cancelled(graph, tmp_path):
@@ -38,7 +42,7 @@ def test_a_fault_lasts_until_it_is_resumed_and_a_reference_until_it_is_cancelled
     rig.edit = lambda message: message.position.__setitem__(0, message.position[0] + 2 * np.pi)
     fault = rig.status(in_state(Status.SAFE))
     assert (fault.solver, list(fault.command)) == ("fault", SAFE)
-    assert wait_for_report(graph, "elbow.position jumped").level == DiagnosticStatus.ERROR
+    wait_for_report(graph, "elbow.position jumped", DiagnosticStatus.ERROR)
     assert graph.wait_for_exit(sender) == 1
     assert "failed, as the reading of elbow.position jumped" in sender.log
 
@@ -49,7 +53,8 @@ def test_a_fault_lasts_until_it_is_resumed_and_a_reference_until_it_is_cancelled
     assert "call the service ~/resume" in rig.status().reason
     assert {s.state for s in rig.statuses if s.sequence >= fault.sequence} == {Status.SAFE}
     assert graph.call(Trigger, "controller/resume").success
-    assert rig.status(in_state(Status.HOLDING)).reset
+    rig.status(in_state(Status.HOLDING))  # The first of these may have overtaken the answer.
+    assert next(s for s in rig.statuses if s.sequence > fault.sequence and s.state != s.SAFE).reset
 
     references.publish(gentle)
     rig.status(in_state(Status.TRACKING))
@@ -72,8 +77,7 @@ def test_a_second_publisher_is_named_and_never_followed(graph, tmp_path):
     other = graph.publisher(JointState, "joint_states")
     zeros = JointState(name=JOINTS, position=[0.0, 0.0])
     rig.edit = lambda _: graph.node.executor.create_task(other.publish, zeros)
-    report = wait_for_report(graph, "two publishers send")
-    assert report.level >= DiagnosticStatus.WARN
+    wait_for_report(graph, "two publishers send", DiagnosticStatus.WARN)
     assert all(any(status.measurement) for status in rig.statuses if status.solver)
 
     # Of two that are both there when it starts, it cannot tell which is the robot.
@@ -83,17 +87,18 @@ def test_a_second_publisher_is_named_and_never_followed(graph, tmp_path):
     assert rig.commands[-1] == SAFE
 
 
-def test_a_robot_that_does_not_listen_is_named_and_fails_the_reference(graph, tmp_path):
+def test_a_robot_that_does_not_listen_or_stops_listening_is_named(graph, tmp_path):
     graph.listen(Float64MultiArray, "/effort/commands")
-    rig = Rig(graph, tmp_path, remappings={"command": "/efort/commands"})
+    impatient = {"stale_after": 10, "deadline": 100}
+    rig = Rig(graph, tmp_path, impatient, remappings={"command": "/efort/commands"})
     sender = follow_a_slow_reference(graph, tmp_path)
     assert graph.wait_for_exit(sender) == 2
     assert "subscribes to /efort/commands; there are subscribers on /effort/commands" in sender.log
     assert not rig.statuses
 
-
-def test_a_robot_that_stops_listening_gets_the_safe_command(graph, tmp_path):
-    rig = Rig(graph, tmp_path, {"stale_after": 10, "deadline": 100})
-    rig.status(in_state(Status.HOLDING))
-    graph.node.destroy_subscription(rig.orders)
-    assert wait_for_report(graph, "/command").level == DiagnosticStatus.ERROR
+    listening = graph.node.create_subscription(
+        Float64MultiArray, "/efort/commands", lambda _: None, 1
+    )
+    graph.wait_until(lambda: rig.statuses and rig.statuses[-1].state != Status.SAFE, "control")
+    graph.node.destroy_subscription(listening)
+    wait_for_report(graph, "/efort/commands", DiagnosticStatus.ERROR)

@@ -11,9 +11,7 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from std_msgs.msg import Header, String
 from visualization_msgs.msg import Marker, MarkerArray
 
-from arm_sim import collect, get_plant
 from koopman_app.plans.arm_tracking import ArmTracking
-from koopman_id import fit
 from koopman_mpc import block_m
 from test import ROOT
 from test.ros.rig import PATIENT
@@ -41,9 +39,8 @@ def points(marker):
     return np.array([[point.x, point.y, point.z] for point in marker.points])
 
 
-def test_rviz_gets_the_whole_scene_and_a_click_becomes_the_target(graph, tmp_path):
-    model = tmp_path / "model.yaml"
-    fit(collect(get_plant("arm_servo"), 600), degree=2).save(model)
+def test_rviz_gets_the_whole_scene_and_a_click_becomes_the_target(graph, tmp_path, arm_models):
+    model = arm_models("arm_servo")
     launch = ArmTracking(plant="arm_servo", model=str(model), rviz="true", namespace="left")
     [stage] = launch.plan(tmp_path).stages
     nodes = {}
