@@ -11,7 +11,7 @@ from arm_sim.description import PAYLOAD, mechanism
 from koopman_core.arrays import Array
 from koopman_core.errors import SettingError
 
-GRAVITY = 9.81
+GRAVITY = 9.81  # m/s^2
 
 
 class Joint(NamedTuple):

@@ -1,12 +1,14 @@
 """The settings that one configuration file may hold, for all nodes of a robot."""
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 from koopman_core.errors import SettingError
 from koopman_core.measurements import MeasurementSettings
-from koopman_core.settings import Settings, parameter
+from koopman_core.settings import Settings, declared, parameter
 from koopman_core.signals.commands import CommandSettings
 from koopman_id.fitting.settings import IdentifierSettings, JobSettings
 from koopman_id.recording.probing import ProbingSettings
@@ -36,10 +38,17 @@ class OfEveryNode(Settings):
     use_sim_time: bool = parameter(False, "Take the time from /clock.")
 
 
-def check_names(given: Iterable[str], known: Collection[str]) -> None:
-    """Raise for an unknown name. ROS would ignore it, and a misspelt limit is no limit."""
+def checked(given: Mapping[str, Any], node: str) -> dict[str, Any]:
+    """The values as that node declares them, or else as another does, since nodes share a file.
+
+    Raises:
+        SettingError: A value is not allowed, or no node knows a name. ROS would ignore that, and a
+            misspelt limit is no limit.
+    """
+    known = declared(*chain(*NODES.values()), OfEveryNode, *NODES[node])
     for name in given:
         if name not in known:
             meant = difflib.get_close_matches(str(name), known, n=1, cutoff=0.8)
             cure = f"did you mean {meant[0]}?" if meant else "docs/nodes.md lists the parameters"
             raise SettingError(f"there is no {name}; {cure}")
+    return {name: known[name].check(value) for name, value in given.items()}

@@ -108,6 +108,12 @@ class Run:
     def step_us_p99(self) -> float:
         return float(np.percentile(self.step_seconds, 99) * 1e6)
 
+    def figures(self) -> dict[str, float]:
+        """What `--json` and a report's numbers.json say of the run."""
+        sizes = ("mean_error", "max_error", "step_us_median", "step_us_p99")
+        troubles = ("failed_steps", "out_of_range_steps", "violation")
+        return {name: getattr(self, name) for name in sizes + troubles}
+
     def as_dataset(self) -> Dataset:
         """The run as data to fit or validate on."""
         episode = Episode(self.times, self.outputs, self.inputs)

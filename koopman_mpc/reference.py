@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, SettingError
 from koopman_core.files import PathLike
+from koopman_core.phrases import blaming
 from koopman_core.settings import Settings, parameter
+from koopman_core.signals.names import as_outputs
 from koopman_id.data.episodes import indices_of
 from koopman_id.readers import read_table
 
@@ -102,6 +104,14 @@ class Reference:
         return Reference(self.names, self.times, values)
 
 
+def spelt_as(outputs: Sequence[str], reference: Reference, what: str = "output") -> Reference:
+    """The reference under the names that these outputs have; see `as_outputs`."""
+    names = as_outputs(reference.names, outputs, what)
+    if len(set(names)) < len(names):
+        raise DataError(f"{', '.join(reference.names)} name one output twice")
+    return Reference(names, reference.times, reference.values)
+
+
 def block_m(names: Sequence[str] = ("x3", "y3")) -> Reference:
     """The paper's task: from (0, 1) around a block M 0.5 m square at (0.45, 0.35), in 15 s.
 
@@ -142,10 +152,8 @@ def load_reference(source: PathLike) -> Reference:
             f"{source} needs a column t and one per tracked output, but has {', '.join(columns)}"
         )
     times = columns.pop(clock)
-    try:
+    with blaming(str(source)):
         return Reference(list(columns), times, np.column_stack(list(columns.values())))
-    except DataError as error:
-        raise DataError(f"{source}: {error}") from error
 
 
 @dataclass(frozen=True)

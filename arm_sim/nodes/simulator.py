@@ -24,7 +24,7 @@ from koopman_core.settings import Settings, parameter
 
 _FIRST_STAMP = 1_000_000_000  # In lockstep. Not zero, which means "now" or "no clock yet" in ROS.
 _REPEAT = 0.1  # Seconds between repeats of a measurement that has had no answer.
-_DEPTH = 1000
+_DEPTH = 1000  # Messages. In lockstep, a listener that falls behind must lose none.
 
 
 @dataclass(frozen=True)

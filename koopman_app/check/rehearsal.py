@@ -13,6 +13,7 @@ from koopman_id.model.realization import Model
 from koopman_mpc import Controller, Problem, Reference, realtime
 from koopman_mpc.objective import Objective, expand
 
+# The actuators' strengths and the samples of delay that are tried, in order, until the loop fails.
 WEAKER, STRONGER, DELAYS = (0.9, 0.8, 0.65, 0.5), (1.1, 1.25, 1.5, 2.0), (1, 2, 3, 5)
 MOVE = 0.3  # spreads of the tracked outputs: well above the noise, and well inside the data
 HOLDING = 0.5  # of the inputs' range, that a rest may take; the remainder is for control
@@ -54,23 +55,22 @@ def rehearse(
     """Run the real controller against the model, as it is and with wrong gains and delays."""
     allowed = min(model.sample_time, problem.deadline or model.sample_time)
     problem = replace(problem, deadline=0.0)  # A busy computer must not spoil the runs.
-    stage = _Stage(Controller(model, problem, method), reference)
-    run = stage.run(stage.reference)
-    reason = stage.controller.reason
-    failures = _failures(stage, run, reason) if reference else []
-    move = stage.run(stage.move) if reference else run
-    if not failures and (cause := stage.unsettled(move)):
+    bench = _Bench(Controller(model, problem, method), reference)
+    run = bench.run(bench.reference)
+    failures = [cause] if reference and (cause := bench.astray(run)) else []
+    move = bench.run(bench.move) if reference else run
+    if not failures and (cause := bench.unsettled(move)):
         failures.append(f"After a small move, {cause}.")
     gains, delay, expected = (1.0, 1.0), 0, run.mean_error
     if not failures:
         weak, strong = (
-            [1.0, *takewhile(lambda each: stage.tolerates(Flaws(strength=each), move), ladder)][-1]
+            [1.0, *takewhile(lambda each: bench.tolerates(Flaws(strength=each), move), ladder)][-1]
             for ladder in (WEAKER, STRONGER)
         )
         gains = weak, strong
-        delay = [0, *takewhile(lambda each: stage.tolerates(Flaws(delay=each), move), DELAYS)][-1]
+        delay = [0, *takewhile(lambda each: bench.tolerates(Flaws(delay=each), move), DELAYS)][-1]
         unwatched = Controller(model, replace(problem, monitor=False), method)
-        expected = max(stage.run(stage.reference, Flaws(errs=True), unwatched).mean_error, expected)
+        expected = max(bench.run(bench.reference, Flaws(errs=True), unwatched).mean_error, expected)
         if weak > WEAKER[0] or strong < STRONGER[0]:
             failures.append(
                 "It does not survive an actuator that is 10% off; raise input_change_weight."
@@ -78,10 +78,10 @@ def rehearse(
     if run.step_us_median > 1e6 * allowed:
         failures.append("A step outlasts the period or the deadline; use rti, or a smaller model.")
     warnings = () if failures else tuple(_warnings(run, allowed, gains, delay))
-    return Rehearsal(stage.controller, run, expected, gains, delay, tuple(failures), warnings)
+    return Rehearsal(bench.controller, run, expected, gains, delay, tuple(failures), warnings)
 
 
-class _Stage:
+class _Bench:
     """A controller, the rest that its runs start from, and a small move from there."""
 
     def __init__(self, controller: Controller, reference: Reference | None) -> None:
@@ -135,6 +135,17 @@ class _Stage:
         ranges = np.ptp(self.controller.input_bounds, axis=0) + 1e-12
         return float((run.inputs[-len(run.times) // 4 :].std(axis=0) / ranges).max())
 
+    def astray(self, run: Run) -> str:
+        """What is wrong with the run along the reference, just made; empty if nothing."""
+        if reason := self.controller.reason:
+            return f"On the reference, the controller has stopped the robot: {reason}."
+        if not self._scaled_errors(run).mean() < LOST:
+            return (
+                "It does not follow the reference; check its units and speed, widen the input "
+                "bounds, or leave horizon and the weights unset."
+            )
+        return ""
+
     def unsettled(self, run: Run) -> str:
         """What is wrong at the end of the small move, which has just been run; empty if nothing."""
         end = slice(-len(run.times) // 4, None)
@@ -146,13 +157,13 @@ class _Stage:
         allowed = (1 - PROGRESS) * self._length
         if len(run.tracked) > len(run.input_names):
             allowed = self._length + LOST
-        if not self.scaled_errors(run)[end].mean() < allowed:
+        if not self._scaled_errors(run)[end].mean() < allowed:
             return "the outputs run away or stay off target; leave horizon and the weights unset"
         if self._swing(run) > CHATTER:
             return "the commands keep swinging; raise input_change_weight, or leave it unset"
         return ""
 
-    def scaled_errors(self, run: Run) -> Array:
+    def _scaled_errors(self, run: Run) -> Array:
         """In spreads of the tracked outputs."""
         tracked = run.outputs[:, [run.output_names.index(name) for name in run.tracked]]
         errors = tracked - run.references
@@ -166,17 +177,6 @@ def _bounded(reference: Reference, period: float, hold: int) -> Reference:
     times = np.r_[reference.times[reference.times < end], end]
     values = reference.sample(times)
     return Reference(reference.names, np.r_[times, end + hold * period], [*values, values[-1]])
-
-
-def _failures(stage: _Stage, run: Run, reason: str) -> list[str]:
-    if reason:
-        return [f"On the reference, the controller has stopped the robot: {reason}."]
-    if not stage.scaled_errors(run).mean() < LOST:
-        return [
-            "It does not follow the reference; check its units and speed, widen the input bounds, "
-            "or leave horizon and the weights unset."
-        ]
-    return []
 
 
 def _warnings(run: Run, period: float, gains: tuple[float, float], delay: int) -> list[str]:

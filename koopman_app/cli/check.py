@@ -1,20 +1,19 @@
 """`koopman check`."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 
 from koopman_app.check import summary
 from koopman_app.check.rehearsal import rehearse
 from koopman_app.cli.output import print_json, say
-from koopman_app.node_settings import NODES, OfEveryNode, check_names
-from koopman_core.settings import declared, pick
-from koopman_core.signals.names import as_outputs
+from koopman_app.node_settings import checked
+from koopman_core.settings import pick
 from koopman_id.model.file import load_model
-from koopman_mpc import Problem, Reference, load_reference
+from koopman_mpc import Problem, load_reference
 from koopman_mpc.problem import read_settings
+from koopman_mpc.reference import spelt_as
 from koopman_mpc.supervision.settings import ModelSettings
+from koopman_mpc.supervision.setup import for_outputs
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -28,18 +27,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     """The status is 1 if the loop fails."""
-    model, given = load_model(args.model), read_settings(args.config) if args.config else {}
-    check_names(given, declared(*chain(*NODES.values()), OfEveryNode))
-    problem, outputs = pick(Problem, given), model.output_names
-    reference = load_reference(args.reference) if args.reference else None
-    if reference:
-        names = as_outputs(reference.names, outputs, "output in the reference")
-        reference = Reference(names, reference.times, reference.values)
-    problem = replace(
-        problem,
-        tracked=as_outputs(problem.tracked or (reference.names if reference else ()), outputs),
-        bounded_outputs=as_outputs(problem.bounded_outputs, outputs),
-    )
+    model = load_model(args.model)
+    given = checked(read_settings(args.config), "controller") if args.config else {}
+    outputs, reference = model.output_names, None
+    if args.reference:
+        reference = spelt_as(outputs, load_reference(args.reference), "output in the reference")
+    problem = for_outputs(pick(Problem, given), outputs, reference.names if reference else ())
     rehearsal = rehearse(model, problem, pick(ModelSettings, given).controller, reference)
 
     if args.report:

@@ -1,7 +1,8 @@
 """Results go to standard output, and everything else to standard error."""
 
+import csv
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from tqdm import tqdm
 
 from koopman_app.report.text import strict_json
 from koopman_core.errors import SettingError
-from koopman_core.files import PathLike
+from koopman_core.files import PathLike, replacing
 
 
 def say(*lines: str) -> None:
@@ -48,6 +49,12 @@ def status_line() -> Iterator[Callable[[str], None]]:
 def print_json(result: Mapping[str, Any]) -> None:
     """One strict JSON object, in which a number that is not finite is null."""
     print(strict_json(result))
+
+
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[float]]) -> None:
+    """Numbers as a CSV file."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
 
 
 def check_outputs(

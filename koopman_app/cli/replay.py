@@ -1,16 +1,14 @@
 """`koopman replay`."""
 
-import csv
-import io
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from koopman_app.cli.output import check_outputs, print_json, progress_bar, say
+from koopman_app.cli.output import check_outputs, print_json, progress_bar, say, write_table
 from koopman_app.replay.comparison import Changes, Comparison, replay
-from koopman_core.files import write_text
+from koopman_core.arrays import Array
 from koopman_core.settings import declared
 from koopman_id.model.file import load_model
 from koopman_mpc.planners import PLANNERS
@@ -40,7 +38,9 @@ def run(args: Namespace) -> None:
     if result.failed_steps:
         say(f"{result.failed_steps} steps had no usable plan and fell back")
     if args.log:
-        write_text(args.log, _as_csv(result))
+        columns = [f"{side}.{n}" for side in ("recorded", "replayed") for n in result.input_names]
+        rows = np.c_[result.times, result.recorded, result.replayed].tolist()
+        write_table(args.log, ["t", *columns], rows)
     figures = _figures(result)
     if args.json:
         print_json(figures)
@@ -49,7 +49,7 @@ def run(args: Namespace) -> None:
 
 
 def _figures(result: Comparison) -> dict[str, Any]:
-    differences, differing = result.differences, result.times[result.differs]
+    differences, differing = np.abs(result.replayed - result.recorded), result.times[result.differs]
     return {
         "controller": result.controller,
         "steps": len(result.times),
@@ -62,11 +62,8 @@ def _figures(result: Comparison) -> dict[str, Any]:
     }
 
 
-def _sizes(differences: Any) -> dict[str, float]:
-    return {
-        "mean_difference": float(differences.mean()),
-        "max_difference": float(differences.max()),
-    }
+def _sizes(differences: Array) -> dict[str, float]:
+    return {"mean_difference": differences.mean(), "max_difference": differences.max()}
 
 
 def _print(figures: dict[str, Any]) -> None:
@@ -79,11 +76,3 @@ def _print(figures: dict[str, Any]) -> None:
     for name, sizes in figures["inputs"].items():
         mean, most = sizes.values()
         print(f"{name:<{width}}  difference mean {mean:.3g}, max {most:.3g}")
-
-
-def _as_csv(result: Comparison) -> str:
-    text = io.StringIO()
-    columns = [f"{side}.{name}" for side in ("recorded", "replayed") for name in result.input_names]
-    rows = np.column_stack([result.times, result.recorded, result.replayed]).tolist()
-    csv.writer(text, lineterminator="\n").writerows([["t", *columns], *rows])
-    return text.getvalue()

@@ -14,11 +14,6 @@ from koopman_id.model.file import load_model
 from koopman_mpc import Controller
 from koopman_mpc.planners import PLANNERS
 
-FIGURES = (
-    "mean_error", "max_error", "step_us_median", "step_us_p99",
-    "failed_steps", "out_of_range_steps", "violation",
-)  # fmt: skip
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -59,8 +54,7 @@ def run(args: Namespace) -> None:
         say(f"wrote {report.write_tracking_report(args.report, result, title, problem)}")
     _warn(result)
     if args.json:
-        figures = {name: getattr(result, name) for name in FIGURES}
-        print_json({"controller": controller.method, "plant": plant.name, **figures})
+        print_json({"controller": controller.method, "plant": plant.name, **result.figures()})
     else:
         print(title)
         scale, unit = (1e3, f" m{result.unit()}") if result.unit() else (1, "")

@@ -48,10 +48,11 @@ class Job:
         write_data(self.data_file, data)
 
     def fit(self) -> None:
-        """Fit a model for each controller."""
+        """Fit a model for each controller that has none yet."""
         data = read_data(self.data_file)
         for controller in CONTROLLERS:
-            fit(data, KINDS[controller]).save(self.model_file(controller))
+            if not (file := self.model_file(controller)).exists():
+                fit(data, KINDS[controller]).save(file)
 
     def track(self, controller: str) -> Outcome:
         """Follow the reference."""

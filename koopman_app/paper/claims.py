@@ -9,7 +9,7 @@ from koopman_app.paper.study import Study, mean_step_seconds
 from koopman_app.report.text import duration, number
 
 TABLE_I = (10, 31, 87, 213, 465, 927, 28, 112, 336, 10, 55, 220, 715)
-ERROR_RATIO, TIME_RATIO = 15, 500
+ERROR_RATIO, TIME_RATIO = 15, 500  # as the paper claims them
 
 # The paper puts no number on "changes little" or on "comparable". These are our readings.
 LITTLE, COMPARABLE = 0.25, 2
@@ -39,9 +39,8 @@ def _about_models(study: Study) -> Iterator[Claim]:
         measured = ", ".join(map(number, errors))
         if kind == "linear":
             statement = f"The linear error improves little with degree (under {LITTLE:.0%})"
-            yield Claim(
-                "linear_stalls", statement, measured, min(errors) >= (1 - LITTLE) * errors[0]
-            )
+            stalls = min(errors) >= (1 - LITTLE) * errors[0]
+            yield Claim("linear_stalls", statement, measured, stalls)
         else:
             falls = all(after < before for before, after in pairwise(errors))
             yield Claim(f"{kind}_falls", f"The {kind} error falls at every degree", measured, falls)

@@ -1,5 +1,6 @@
 """A study as a page with its figures, and as numbers."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,22 @@ Table = tuple[list[str], list[list[str]]]
 
 
 def numbers(study: Study) -> dict[str, Any]:
-    """What numbers.json holds."""
-    return study.numbers() | {"claims": [claim._asdict() for claim in judge(study)]}
+    """What numbers.json holds, with errors in metres and step times in microseconds."""
+    sets = {"training": study.training, "validation": study.validation}
+    return {
+        "plant": study.plant and study.plant.name,
+        **{
+            name: {"source": d.source, "episodes": len(d.episodes), "snapshots": d.snapshots}
+            for name, d in sets.items()
+        },
+        "models": [asdict(score) for score in study.scores],
+        "problem": study.problem and asdict(study.problem),
+        "controllers": {
+            name: run.figures() | {"step_us_mean": 1e6 * mean_step_seconds(run)}
+            for name, run in study.runs.items()
+        },
+        "claims": [claim._asdict() for claim in judge(study)],
+    }
 
 
 def models_table(study: Study) -> Table:

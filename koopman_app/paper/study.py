@@ -1,22 +1,18 @@
 """The paper's two comparisons: thirteen models' predictions, and three controllers' tracking."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 from arm_sim import Arm, Plant
 from koopman_app.tracking import Run, track
 from koopman_id.data.episodes import Dataset
 from koopman_id.evaluation.validation import validate
 from koopman_id.fitting.edmd import fit
-from koopman_id.model.realization import Model
 from koopman_mpc import Controller, Problem, block_m
 
-HIGHEST_DEGREE = {"linear": 6, "bilinear": 3, "nonlinear": 4}
+HIGHEST_DEGREE = {"linear": 6, "bilinear": 3, "nonlinear": 4}  # as in the paper's Table I
 CONTROLLERS = {"kmpc": "linear", "kbmpc": "bilinear", "knmpc": "nonlinear"}
-CONTROL_DEGREE = 3
-
-Progress = Callable[[str], object]
+CONTROL_DEGREE = 3  # of the models that the paper controls with
 
 
 @dataclass(frozen=True)
@@ -45,24 +41,13 @@ class Study:
         """By rising degree."""
         return [score for score in self.scores if score.kind == kind]
 
-    def numbers(self) -> dict[str, Any]:
-        """As plain data, with errors in metres and step times in microseconds."""
-        return {
-            "plant": self.plant and self.plant.name,
-            "training": _describe(self.training),
-            "validation": _describe(self.validation),
-            "models": [asdict(score) for score in self.scores],
-            "problem": self.problem and asdict(self.problem),
-            "controllers": {name: _measures(run) for name, run in self.runs.items()},
-        }
-
 
 def run_study(
     training: Dataset,
     validation: Dataset,
     plant: Plant | None,
     problem: Problem | None,
-    progress: Progress = lambda _: None,
+    progress: Callable[[str], object],
 ) -> Study:
     """Fit and score every model, then draw the block M with the three of degree 3."""
     scores, controlling = [], {}
@@ -79,25 +64,11 @@ def run_study(
     if plant and problem:
         for method, kind in CONTROLLERS.items():
             progress(f"tracking the block M with {method} on {plant.name}")
-            runs[method] = _draw_block_m(plant, controlling[kind], problem, method)
+            with Arm(plant, delay=controlling[kind].lag) as arm:
+                runs[method] = track(arm, Controller(controlling[kind], problem, method), block_m())
     return Study(training, validation, tuple(scores), plant, problem, runs)
 
 
 def mean_step_seconds(run: Run) -> float:
     """The paper compares means, where the rest of this project gives medians."""
     return float(run.step_seconds.mean())
-
-
-def _draw_block_m(plant: Plant, model: Model, problem: Problem, method: str) -> Run:
-    with Arm(plant, delay=model.lag) as arm:
-        return track(arm, Controller(model, problem, method), block_m())
-
-
-def _describe(data: Dataset) -> dict[str, Any]:
-    return {"source": data.source, "episodes": len(data.episodes), "snapshots": data.snapshots}
-
-
-def _measures(run: Run) -> dict[str, float]:
-    names = ("mean_error", "max_error", "step_us_median", "step_us_p99", "failed_steps")
-    measures = {name: getattr(run, name) for name in names}
-    return measures | {"step_us_mean": 1e6 * mean_step_seconds(run)}

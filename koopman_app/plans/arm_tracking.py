@@ -9,7 +9,7 @@ import numpy as np
 from arm_sim.arm import Arm
 from arm_sim.description import description
 from arm_sim.plants import get_plant
-from koopman_app.cli.output import check_outputs
+from koopman_app.cli.output import check_outputs, write_table
 from koopman_app.plans.arguments import KINDS, ArmTrackingArguments
 from koopman_app.plans.bags import with_bag
 from koopman_app.plans.identification import ARM_TOPICS, Identification
@@ -59,7 +59,9 @@ class ArmTracking(ArmTrackingArguments):
         following = {"reference": self.reference, "exit_when_done": done, "log": self.log}
         following["lead_in"] = False  # As in `koopman track`.
         if self.reference == "block_m" and not arm.planar:
-            following["reference"] = _saved(reference, folder / "block_m.csv")
+            following["reference"] = letter = str(folder / "block_m.csv")
+            points = np.c_[reference.times, reference.values].tolist()
+            write_table(letter, ["t", *reference.names], points)
         shown, notes = viewer(description(plant.urdf), self.rviz, self.lockstep, arm.planar)
         robot = {"plant": self.plant, "urdf": self.urdf}
         stage = (
@@ -97,11 +99,3 @@ class ArmTracking(ArmTrackingArguments):
         given = read_settings(self.config) if self.config else {}
         for_the_node = given.keys() - declared(Problem).keys()
         return {name: given[name] for name in for_the_node} | asdict(problem)
-
-
-def _saved(reference: Reference, file: Path) -> str:
-    header = ",".join(["t", *reference.names])
-    np.savetxt(
-        file, np.c_[reference.times, reference.values], "%.17g", ",", header=header, comments=""
-    )
-    return str(file)

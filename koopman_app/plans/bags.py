@@ -53,11 +53,10 @@ def _recorded(stage: Stage, bag: str, part: int, sampling: Mapping[str, Any]) ->
         Program("koopman_id", "recorder", quiet, remappings=topics),
         Program("koopman_id", "bag_recorder", settings, remappings=topics),
     )
-    return (*map(_waiting, stage), *(each for each in recorders if each.executable not in names))
-
-
-def _waiting(program: Program) -> Program:
-    """Neither the first measurement nor the first command may go out unheard."""
-    if program.executable not in ("simulator", *_COMMANDERS):
-        return program
-    return program.waiting_for("recorder", "bag_recorder")
+    # Neither the first measurement nor the first command may go out unheard.
+    sources = ("simulator", commander.executable)
+    waiting = (
+        each.waiting_for("recorder", "bag_recorder") if each.executable in sources else each
+        for each in stage
+    )
+    return (*waiting, *(each for each in recorders if each.executable not in names))

@@ -1,6 +1,5 @@
 """replay.launch.py: a bag is played to rviz and the recorder."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from koopman_app.cli.output import check_outputs
@@ -43,5 +42,5 @@ class Replay(ReplayArguments):
         player = Program("koopman_id", "bag_player", playing, ends_stage=self.exit_when_done)
         [players] = Plan(((player,),)).within(self.namespace).stages
         inside = f"{self.namespace.strip('/')}/{NAMESPACE}".strip("/")
-        played = Plan((audience,), notes).within(inside, *ARM_TOPICS)
-        return replace(played, stages=(players + played.stages[0],))
+        [watchers] = Plan((audience,)).within(inside, *ARM_TOPICS).stages
+        return Plan((players + watchers,), notes)

@@ -10,7 +10,11 @@ from koopman_app.plans.program import Program
 
 
 class Process:
-    """Starts at once. `stop` always leaves it ended."""
+    """Starts at once. `stop` always leaves it ended.
+
+    Attributes:
+        send: Sends it a signal, unless it has ended.
+    """
 
     def __init__(self, label: str, command: Sequence[str], log_file: Path) -> None:
         self.label = label
@@ -19,6 +23,7 @@ class Process:
             self._child = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=subprocess.STDOUT
             )
+        self.pid, self.send = self._child.pid, self._child.send_signal
 
     @classmethod
     def of(cls, program: Program, scratch: Path) -> "Process":
@@ -30,11 +35,6 @@ class Process:
         return cls(program.label, command, folder / "log.txt")
 
     @property
-    def pid(self) -> int:
-        """The operating system's number for it."""
-        return self._child.pid
-
-    @property
     def returncode(self) -> int | None:
         """None while it runs; negative for the signal that killed it."""
         return self._child.poll()
@@ -43,10 +43,6 @@ class Process:
     def log(self) -> str:
         """All that it has printed so far."""
         return self._log_file.read_text(encoding="utf-8", errors="replace")
-
-    def send(self, number: int) -> None:
-        """Send a signal, unless it has ended."""
-        self._child.send_signal(number)
 
     def stop(self, number: int = signal.SIGINT, patience: float = 20.0) -> int:
         """Send a signal and wait for the end; kill after `patience` seconds."""

@@ -48,9 +48,7 @@ class Program:
 
     def waiting_for(self, *nodes: str) -> "Program":
         """The same program, which publishes nothing until these nodes listen too."""
-        named = self.parameters.get("wait_for") or ()
-        named = [named] if isinstance(named, str) else named
-        return self.given(wait_for=[*dict.fromkeys([*named, *nodes])])
+        return self.given(wait_for=[*dict.fromkeys([*self.parameters.get("wait_for", ()), *nodes])])
 
     def locate(self) -> Path | None:
         """The executable that `ros2 run` would start, if it is installed."""

@@ -16,7 +16,7 @@ from koopman_core.arrays import Array
 from koopman_core.errors import DataError, KoopmanError, ModelError
 from koopman_core.files import PathLike
 from koopman_core.phrases import blaming, counted, listed
-from koopman_core.signals.fields import nanoseconds, stamp
+from koopman_core.signals.fields import stamp
 from koopman_core.spelling import spelled
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.file import load_model
@@ -50,11 +50,6 @@ class Comparison:
     differs: NDArray[np.bool_]
     failed_steps: int
     notes: tuple[str, ...]
-
-    @property
-    def differences(self) -> Array:
-        """The size of each difference, in the input's own unit."""
-        return np.abs(self.replayed - self.recorded)
 
 
 @dataclass(frozen=True)
@@ -147,10 +142,8 @@ def _trajectories(bag: Bag, notes: list[str]) -> dict[int, Trajectory]:
     found = {}
     topics = [name for name, topic in bag.topics.items() if topic.type.endswith("/JointTrajectory")]
     for _, _, message in bag.messages(topics):
-        times = [nanoseconds(point.time_from_start) for point in message.points]
-        rows = [point.positions for point in message.points]
         with suppress(DataError):  # The controller rejected it too.
-            trajectory = Trajectory.from_points(stamp(message), message.joint_names, times, rows)
+            trajectory = Trajectory.of(message)
             found[trajectory.checksum] = trajectory
     targets: dict[int, dict[float, Array]] = defaultdict(dict)
     names: dict[int, list[str]] = {}

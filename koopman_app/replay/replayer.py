@@ -104,11 +104,9 @@ class Replayer:
         trajectory = self._trajectories[status.reference_id]
         names = as_outputs(status.tracked, trajectory.reference.names)
         timed = replace(trajectory.tracking(names), start=-round(status.reference_time * 1e9))
-        angles = [n for n in names if short_name(n) in self._angles()]
+        wrapping = [short_name(name) for name in self.controller.model.embedding.angles]
+        angles = [name for name in names if short_name(name) in wrapping]
         return timed.begun(0, np.array(status.reference), angles).reference
-
-    def _angles(self) -> list[str]:
-        return [short_name(name) for name in self.controller.model.embedding.angles]
 
 
 def _columns(wanted: Any, offered: Any, what: str) -> Any:

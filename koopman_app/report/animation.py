@@ -17,9 +17,9 @@ from koopman_core.files import PathLike, replacing
 PAGE_WIDTH, WIDEST_PANEL, TITLE_HEIGHT, GAP = 960, 480, 30, 12  # pixels
 MOST_KEY_FRAMES = 2000  # the browser interpolates between them
 
-GIF_FRAMES = 150
-GIF_FRAME_MS, GIF_FINISHED_MS = 50, 1500
-GIF_DPI = 96
+GIF_FRAMES = 150  # which keeps the file below a megabyte
+GIF_FRAME_MS, GIF_FINISHED_MS = 50, 1500  # how long a frame shows, and the finished path
+GIF_DPI = 96  # so that a figure is as wide as the page
 
 
 def add_animation(page: Page, scenes: Sequence[Scene], seconds: float) -> None:

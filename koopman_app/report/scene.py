@@ -12,7 +12,7 @@ from koopman_core.arrays import Array
 MARGIN = 0.07  # of the longer side of all that is drawn
 NARROWEST = 0.7  # the least ratio of a view's sides
 OBLIQUE = (-40, 25)  # degrees around the vertical from x, and above the horizon
-STRAYING = 1.25  # times the size of the tidiest run
+STRAYING = 1.25  # times the size of the tidiest run, beyond which a run gets a view of its own
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,12 +38,5 @@ def duration(seconds: float) -> str:
 
 def strict_json(numbers: Mapping[str, Any], indent: int | None = None) -> str:
     """JSON that any parser takes: a number that is not finite becomes null."""
-    return json.dumps(_finite(numbers), indent=indent, allow_nan=False)
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    finite = json.loads(json.dumps(numbers), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=indent)

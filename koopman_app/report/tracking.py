@@ -1,7 +1,6 @@
 """The report of one closed-loop run of the arm."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,18 +11,16 @@ from koopman_app.report.paths import paths_figure
 from koopman_app.report.scene import Scene, planar_joints, spatial_scenes
 from koopman_app.report.style import BLUE, GREY, PALE, legend_above, line, styled, time_panels
 from koopman_app.report.text import duration, label, thousandths
+from koopman_app.tracking import Run
 from koopman_core.arrays import Array
 from koopman_core.files import PathLike
 from koopman_mpc.objective import expand
 from koopman_mpc.problem import Problem
 
-if TYPE_CHECKING:
-    from koopman_app.tracking import Run
-
 
 @styled()
 def write_tracking_report(
-    directory: PathLike, run: "Run", title: str, problem: Problem | None = None
+    directory: PathLike, run: Run, title: str, problem: Problem | None = None
 ) -> Path:
     """Write index.html, its figures and numbers.json into a folder; return the page's path."""
     page, scenes = Page(directory, title), _scenes(run)
@@ -43,12 +40,10 @@ def write_tracking_report(
     caption = "The path over its grey reference, and the arm's last pose. Gravity points down."
     page.figure("path", paths_figure(scenes), caption)
     add_signals(page, run, problem or Problem(), "arm")
-
-    measures = ("mean_error", "max_error", "step_us_median", "step_us_p99", "failed_steps")
-    return page.write({name: getattr(run, name) for name in measures})
+    return page.write(run.figures())
 
 
-def _scenes(run: "Run") -> list[Scene]:
+def _scenes(run: Run) -> list[Scene]:
     """In a plane, follow the outermost link end that is tracked in full, or else the tip."""
     note = f"mean error {thousandths(run.mean_error, run.unit())}"
     if run.skeletons is not None:
@@ -62,14 +57,14 @@ def _scenes(run: "Run") -> list[Scene]:
     return [Scene(title, note, BLUE, joints, reference, pairs.index(followed) + 1)]
 
 
-def _reference(run: "Run", point: tuple[str, ...]) -> Array:
+def _reference(run: Run, point: tuple[str, ...]) -> Array:
     """Where a point should be; no rows unless all its coordinates are tracked."""
     if not set(point) <= set(run.tracked):
         return np.empty((0, len(point)))
     return run.references[:, [run.tracked.index(name) for name in point]]
 
 
-def add_signals(page: Page, run: "Run", problem: Problem, system: str) -> None:
+def add_signals(page: Page, run: Run, problem: Problem, system: str) -> None:
     """The error, the outputs and the inputs over time. `system` names the outputs' source."""
     page.heading("Error")
     caption = "The distance between the tracked outputs and their reference at the same instant."
@@ -80,7 +75,7 @@ def add_signals(page: Page, run: "Run", problem: Problem, system: str) -> None:
     page.figure("inputs", _inputs_figure(run), "Each command, held for one sample period.")
 
 
-def _error_figure(run: "Run") -> Figure:
+def _error_figure(run: Run) -> Figure:
     figure, (axes,) = time_panels(1)
     scale, title = (1e3, f"error (m{run.unit()})") if run.unit() else (1, "error")
     line(axes, run.times, scale * run.errors, BLUE, label="error")
@@ -90,7 +85,7 @@ def _error_figure(run: "Run") -> Figure:
     return figure
 
 
-def _outputs_figure(run: "Run", problem: Problem, system: str) -> Figure:
+def _outputs_figure(run: Run, problem: Problem, system: str) -> Figure:
     bounded = problem.bounded_outputs
     names = list(dict.fromkeys([*run.tracked, *bounded]))
     bounds = np.array(
@@ -109,7 +104,7 @@ def _outputs_figure(run: "Run", problem: Problem, system: str) -> Figure:
     return figure
 
 
-def _inputs_figure(run: "Run") -> Figure:
+def _inputs_figure(run: Run) -> Figure:
     figure, panels = time_panels(len(run.input_names), height=1.3)
     for axes, name, values in zip(panels, run.input_names, run.inputs.T, strict=True):
         line(axes, run.times, values, BLUE, 1.2, drawstyle="steps-post")

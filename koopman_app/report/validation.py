@@ -27,7 +27,7 @@ from koopman_id.evaluation.validation import Validation, is_lost, prediction_err
 from koopman_id.model.embedding import Rows
 from koopman_id.model.realization import Model
 
-MOST_EPISODES_DRAWN = 5
+MOST_EPISODES_DRAWN = 5  # the worst, the best and the quartiles
 MOST_PANELS = 36  # over all the episodes drawn, but one episode is always drawn whole
 
 

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from koopman_core.errors import ModelError
 from koopman_core.measurements import Measurement
 from koopman_core.nodes.commanding import CommandPublisher
+from koopman_core.nodes.internals import Waiter
 from koopman_core.nodes.runner import is_stopping
 from koopman_core.nodes.topics import flush, send_last_command
 from koopman_core.signals.names import addressed
@@ -33,6 +34,7 @@ class ControlLoop:
 
     Attributes:
         setup: What the present controller was built from; None if there is none.
+        inbox: To read the latest measurement from, and where its signals came from.
     """
 
     def __init__(self, node: Node, settings: NodeSettings) -> None:
@@ -41,7 +43,7 @@ class ControlLoop:
         self._commands = CommandPublisher(node, settings)
         self._command: list[float] = []
         self._reporter = Reporter(node)
-        self._inbox = Inbox(node, settings)
+        self.inbox, self._waiter = Inbox(node, settings), Waiter(node)
         self._lock = threading.Lock()
         self._supervisor: Supervisor | None = None
         self._described = ""
@@ -90,11 +92,6 @@ class ControlLoop:
             self._has_reference, self._late = False, 0
             self._unanswered.clear()
 
-    @property
-    def inbox(self) -> Inbox:
-        """To read the latest measurement from, and where its signals came from."""
-        return self._inbox
-
     def activate(self) -> None:
         """Answer measurements from now on."""
         self._active = True
@@ -128,22 +125,21 @@ class ControlLoop:
     def diagnose(self) -> None:
         """Publish what has happened since the last call."""
         with self._lock:
-            rivalry, doubled = self._commands.rivalry(), self._inbox.doubled()
-            idle, reporter = self._why_idle(), self._reporter
+            rivalry, doubled = self._commands.rivalry(), self.inbox.doubled()
+            idle = self._why_idle()
             if self._active and self._supervisor:
                 self._tell_of_obstacle(self._supervisor)
                 for warning in (rivalry, doubled) if self._supervisor.engaged else (idle,):
                     if warning:
-                        reporter.warn(warning)
-            report = reporter.health.report(idle, reporter.rejection, bool(rivalry), doubled)
-            reporter.diagnose(report)
+                        self._reporter.warn(warning)
+            self._reporter.diagnose(idle, bool(rivalry), doubled)
 
     def close(self) -> None:
         """End the thread, and see the last command delivered. The loop must be inactive."""
         self._closed = True
-        self._inbox.wake()
+        self._waiter.wake()
         self._thread.join()
-        self._inbox.close()
+        self._waiter.close()
         self._commands.flush()
         flush(self._reporter.status, 0.1)
 
@@ -152,7 +148,7 @@ class ControlLoop:
         old = self.setup.model if self.setup else None
         if old is None or old.output_names != model.output_names:
             patience = settings.stale_after * model.sample_time if settings.use_stamps else math.inf
-            self._inbox.want(addressed(model.output_names, settings.outputs), max_skew=patience)
+            self.inbox.want(addressed(model.output_names, settings.outputs), max_skew=patience)
             self._unanswered.clear()
         if old is None or (old.input_names, old.sample_time) != (
             model.input_names,
@@ -164,7 +160,7 @@ class ControlLoop:
     def _run(self) -> None:
         try:
             while not self._closed:
-                self._inbox.wait(self._time_to_wait())
+                self._waiter.wait(self.inbox.subscriptions, self._time_to_wait())
                 with self._lock:
                     self._turn()
         except Exception as error:
@@ -183,7 +179,7 @@ class ControlLoop:
         return self._expiry - time.monotonic()
 
     def _turn(self) -> None:
-        measurements, supervisor = self._inbox.take(), self._supervisor
+        measurements, supervisor = self.inbox.take(), self._supervisor
         if supervisor is None or is_stopping():
             return
         if self._settings.lockstep:
@@ -198,23 +194,23 @@ class ControlLoop:
                 self._send(supervisor.stop(unheard or self._why_stale(supervisor)))
 
     def _why_stale(self, supervisor: Supervisor) -> str:
-        self._reporter.warn(f"no fresh measurement: {self._inbox.lack()}")
-        if doubled := self._inbox.doubled():  # The other publisher is about to take over.
+        self._reporter.warn(f"no fresh measurement: {self.inbox.lack()}")
+        if doubled := self.inbox.doubled():  # The other publisher is about to take over.
             supervisor.latch(f"the measurements went stale while {doubled}")
         return supervisor.fault or "the measurements are stale"
 
     def _may_begin(self) -> bool:
         """Of two publishers that were both there first, either may be the false one."""
-        if self._inbox.latest is None:
+        if self.inbox.latest is None:
             self._first_measured = math.inf
             return False
         self._first_measured = min(self._first_measured, now := time.monotonic())
-        is_early = self._inbox.is_shared() and now < self._first_measured + _LISTENING
-        return not is_early and not self._inbox.doubled() and self._has_audience()
+        is_early = self.inbox.is_shared() and now < self._first_measured + _LISTENING
+        return not is_early and not self.inbox.doubled() and self._has_audience()
 
     def _tell_of_obstacle(self, supervisor: Supervisor) -> None:
         """The sender of the latest trajectory must not wait for ever for its end."""
-        unheard = self._commands.why_unheard() if self._inbox.latest else ""
+        unheard = self._commands.why_unheard() if self.inbox.latest else ""
         self._unheard_since = min(self._unheard_since, time.monotonic()) if unheard else math.inf
         is_overdue = time.monotonic() > self._unheard_since + _UNHEARD
         obstacle = supervisor.fault or (unheard if is_overdue else "")
@@ -267,8 +263,8 @@ class ControlLoop:
         self._commands.send(self._command)
         seconds = 0.0
         if decision.step is not None:
-            waited = (time.time_ns() - self._inbox.arrived) / 1e9
-            timed = self._inbox.arrived and not (self._settings.lockstep and decision.reset)
+            waited = (time.time_ns() - self.inbox.arrived) / 1e9
+            timed = self.inbox.arrived and not (self._settings.lockstep and decision.reset)
             seconds = max(decision.step.seconds, waited if timed else 0.0)
         if not self._settings.lockstep:
             self._late += seconds > decision.controller.model.sample_time
@@ -290,10 +286,10 @@ class ControlLoop:
             return f"waiting for the robot to take commands: {unheard}"
         if self._awaited and not self._settings.lockstep:
             return f"waiting for {', '.join(self._awaited)} to subscribe"
-        if objection := self._inbox.doubled() or (self._supervisor and self._supervisor.objection):
+        if objection := self.inbox.doubled() or (self._supervisor and self._supervisor.objection):
             return f"not starting: {objection}"
         if not self._unanswered:
-            return f"waiting for a fresh measurement: {self._inbox.lack()}"
+            return f"waiting for a fresh measurement: {self.inbox.lack()}"
         return (
             f"waiting for {'a subscriber of the command' if self._has_reference else 'a reference'}"
         )

@@ -19,12 +19,13 @@ from koopman_id.model.file import PREFIX, load_model, model_from_parameters
 from koopman_id.model.realization import Model
 from koopman_mpc.nodes.control_loop import ControlLoop
 from koopman_mpc.nodes.goals import Goals
-from koopman_mpc.nodes.references import ReferenceSubscription, to_trajectory
+from koopman_mpc.nodes.references import ReferenceSubscription
 from koopman_mpc.poses import GoalSettings
 from koopman_mpc.problem import Problem
 from koopman_mpc.runtime import realtime
 from koopman_mpc.supervision.settings import ModelSettings, NodeSettings
 from koopman_mpc.supervision.setup import Setup, load_solvers
+from koopman_mpc.supervision.trajectory import Trajectory
 
 # Seconds. A step gives up the interpreter lock many times, and by default would wait 5 ms for it
 # each time while the main thread builds a new controller.
@@ -155,7 +156,7 @@ class ControllerNode(LifecycleNode):
     def _judge(self, message: JointTrajectory, setup: Setup) -> None:
         checksum, cancellations = 0, self._cancellations
         try:
-            trajectory = to_trajectory(message)
+            trajectory = Trajectory.of(message)
             checksum = trajectory.checksum
             trajectory = trajectory.accepted(setup.model.output_names, self._loop.now())
             reference = trajectory.reference

@@ -11,7 +11,6 @@ from typing import Any
 from rclpy.node import Node
 
 from koopman_core.measurements import Measurement, MeasurementSettings
-from koopman_core.nodes.internals import Waiter
 from koopman_core.nodes.measuring import MeasurementSubscription
 
 _DEPTH = 200  # Room for a burst from other publishers on the topic.
@@ -27,7 +26,6 @@ class Inbox(MeasurementSubscription):
     def __init__(self, node: Node, settings: MeasurementSettings) -> None:
         self._taken: list[Measurement] = []
         super().__init__(node, settings, (), self._taken.append, depth=_DEPTH, attended=False)
-        self._waiter = Waiter(node)
 
     def want(self, items: Sequence[str], max_skew: float = math.inf) -> None:
         """From now on, measure these signals."""
@@ -38,14 +36,6 @@ class Inbox(MeasurementSubscription):
         """When the message arrived, lest a sender's slow clock make it seem stale."""
         return int(info["received_timestamp"])
 
-    def wait(self, seconds: float) -> None:
-        """Until a message is there, `wake` is called, or the time is up."""
-        self._waiter.wait(self.subscriptions, seconds)
-
-    def wake(self) -> None:
-        """End a wait, from any thread."""
-        self._waiter.wake()
-
     def take(self) -> list[Measurement]:
         """The measurements that have come since the last call, oldest first."""
         self._taken.clear()
@@ -53,7 +43,3 @@ class Inbox(MeasurementSubscription):
         self.drain()
         self.latest = self._taken[-1] if self._taken else self.latest
         return self._taken
-
-    def close(self) -> None:
-        """Call it once nothing waits."""
-        self._waiter.close()

@@ -11,7 +11,7 @@ from koopman_id.data.episodes import Episode
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.trajectory import Trajectory
 
-_ROUNDING = 1e-6  # Seconds.
+_ROUNDING = 1e-6  # Seconds by which a status may miss the end, as stamps are whole nanoseconds.
 
 
 class Progress:

@@ -12,8 +12,9 @@ from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
 from koopman_core.nodes.topics import LATCHED
 from koopman_mpc.nodes.progress import Progress
-from koopman_mpc.nodes.references import TOPIC, to_message, to_trajectory
+from koopman_mpc.nodes.references import TOPIC, to_message
 from koopman_mpc.reference import Reference, ReferenceSettings, load_reference
+from koopman_mpc.supervision.trajectory import Trajectory
 
 
 class ReferenceNode(Node):
@@ -26,7 +27,7 @@ class ReferenceNode(Node):
         if reference.times[0] < 0 or not self._settings.lead_in:
             reference = _from_zero(reference)
         message = to_message(reference)
-        self._trajectory = to_trajectory(message)
+        self._trajectory = Trajectory.of(message)
         self._progress: Progress | None = Progress(self._trajectory)
         # First, so that a controller which has the trajectory also knows who awaits its status.
         self.create_subscription(ControllerStatus, "controller/status", self._watch, 1000)
@@ -47,13 +48,15 @@ class ReferenceNode(Node):
         if (progress := self._progress) is None:
             return
         progress.add(status)
-        if progress.finished or progress.abandoned:
-            outcome = "done" if progress.was_in_control else "failed"
-            self._conclude(
-                "the controller turned to another target" if progress.abandoned else outcome
-            )
-            if self._settings.exit_when_done:
-                raise SystemExit(0 if progress.finished and progress.was_in_control else 1)
+        if progress.abandoned:
+            self._finish("the controller turned to another target", 1)
+        elif progress.finished:
+            self._finish(*(("done", 0) if progress.was_in_control else ("failed", 1)))
+
+    def _finish(self, outcome: str, exit_status: int) -> None:
+        self._conclude(outcome)
+        if self._settings.exit_when_done:
+            raise SystemExit(exit_status)
 
     def _conclude(self, outcome: str) -> None:
         progress, self._progress = self._progress, None
@@ -69,9 +72,7 @@ class ReferenceNode(Node):
             return
         complaint = f"the controller rejected {self._settings.reference}: {rejection.value}"
         if self._progress.has_begun:
-            self._conclude(f"failed, as {rejection.value}")
-            if self._settings.exit_when_done:
-                raise SystemExit(1)
+            self._finish(f"failed, as {rejection.value}", 1)
         elif self._settings.exit_when_done:
             raise DataError(complaint)
         else:

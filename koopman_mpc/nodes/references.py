@@ -14,9 +14,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from koopman_core.errors import DataError
 from koopman_core.nodes.topics import LATCHED
-from koopman_core.signals.fields import nanoseconds
 from koopman_mpc.reference import Reference
-from koopman_mpc.supervision.trajectory import Trajectory
 
 TOPIC = "reference"
 _LONGEST = 2**31 - 1  # Seconds that a Duration message can hold.
@@ -67,16 +65,6 @@ class ReferenceSubscription:
         if not sent or sent not in self._heard:
             self._heard.append(sent)
             self._callback(message)
-
-
-def to_trajectory(message: JointTrajectory) -> Trajectory:
-    """Only the positions count. A `DataError` says what is wrong with them."""
-    return Trajectory.from_points(
-        nanoseconds(message.header.stamp),
-        message.joint_names,
-        [nanoseconds(point.time_from_start) for point in message.points],
-        [point.positions for point in message.points],
-    )
 
 
 def to_message(reference: Reference) -> JointTrajectory:

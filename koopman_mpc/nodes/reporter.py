@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from koopman_core.nodes.topics import LATCHED, to_stamp
 from koopman_mpc.supervision.decision import Decision, State
-from koopman_mpc.supervision.health import Health, Report
+from koopman_mpc.supervision.health import Health
 
 _SETTINGS_EVERY = 100  # Commands. A recorder that joins late learns the settings too.
 _QUIET = 5.0  # Seconds before a warning that differs only in its numbers is logged again.
@@ -16,15 +16,11 @@ _NO_DIGITS = str.maketrans("", "", "0123456789.e+-")
 
 
 class Reporter:
-    """Not thread-safe: the control loop calls it under its lock.
-
-    Attributes:
-        rejection: The checksum of a trajectory that is not followed and why, or empty.
-    """
+    """Not thread-safe: the control loop calls it under its lock."""
 
     def __init__(self, node: Node) -> None:
         self.status = node.create_publisher(ControllerStatus, "~/status", 1000)
-        self.health, self.rejection = Health(), ""
+        self._health, self._rejection = Health(), ""
         self._rejections = node.create_publisher(KeyValue, "~/rejection", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._node, self._log = node, node.get_logger()
@@ -43,22 +39,22 @@ class Reporter:
         if repeat or settings != self._settings_sent:
             status.settings = self._settings_sent = settings
         self.status.publish(status)
-        self.health.record(decision, status.error, seconds, missed)
+        self._health.record(decision, status.error, seconds, missed)
         self._log_change(decision)
         if status.out_of_range:
             self.warn(f"outside the training range: {', '.join(status.out_of_range)}")
 
     def reject(self, checksum: int, reason: str) -> None:
         """Tell a trajectory's sender why it is not followed. An empty reason takes that back."""
-        self.rejection = reason and f"{checksum}: {reason}"
+        self._rejection = reason and f"{checksum}: {reason}"
         self._rejections.publish(KeyValue(key=str(checksum), value=reason))
 
-    def diagnose(self, report: Report) -> None:
-        """Publish a report of `health`."""
-        name = self._node.get_fully_qualified_name()
+    def diagnose(self, idle: str, contested: bool, doubled: str) -> None:
+        """Publish what has happened since the last call; see `Health.report`."""
+        report = self._health.report(idle, self._rejection, contested, doubled)
         status = DiagnosticStatus(
             level=bytes([report.level]),
-            name=name,
+            name=self._node.get_fully_qualified_name(),
             hardware_id=self._node.get_namespace(),
             message=report.message,
             values=[KeyValue(key=key, value=value) for key, value in report.values.items()],

@@ -18,7 +18,7 @@ from koopman_mpc.reference import Reference
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.trajectory import Trajectory
 
-MOST_POINTS = 2000  # Of any one line.
+MOST_POINTS = 2000  # Of any one line: 100 s at 20 Hz, and still cheap to send ten times a second.
 _REMEMBERED = 8  # Trajectories, since a rejected one must not push out the one being followed.
 
 

@@ -16,8 +16,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 from koopman_core.errors import DataError
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_mpc.nodes.references import TOPIC, ReferenceSubscription, to_message, to_trajectory
+from koopman_mpc.nodes.references import TOPIC, ReferenceSubscription, to_message
 from koopman_mpc.nodes.scene import Scene, SceneSettings
+from koopman_mpc.supervision.trajectory import Trajectory
 
 _PERIOD = 0.1  # Seconds. All is sent each time, as rviz may start late and markers are volatile.
 _COLORS = {
@@ -50,7 +51,7 @@ class Visualizer(Node):
 
     def _remember(self, message: JointTrajectory) -> None:
         with suppress(DataError):  # The controller says what is wrong with it.
-            self._scene.add_trajectory(to_trajectory(message))
+            self._scene.add_trajectory(Trajectory.of(message))
 
     def _click(self, click: PointStamped) -> None:
         point = click.point
@@ -69,41 +70,34 @@ class Visualizer(Node):
         here, target = [scene.path[-1]] if scene.path else [], scene.target()
         # Of a text's scale, z is the height of a letter and x the width of a space.
         size = (4 * width, 0.0, 10 * width)
-        caption = self._shape("caption", Marker.TEXT_VIEW_FACING, here, size)
+        caption = self._marker("caption", Marker.TEXT_VIEW_FACING, here, size)
         caption.text = scene.caption()
         caption.pose.position.y += 15 * width
         origin = [[0.0, 0.0, 0.0]] if area else []
         markers = [
-            self._line("reference", scene.reference(), width / 2),
-            self._line("path", scene.path, width),
-            self._line("horizon", scene.horizon(), width),
-            self._line("error", here + target, width),
-            self._shape("target", Marker.SPHERE, target, (4 * width,) * 3),
+            self._marker("reference", Marker.LINE_STRIP, scene.reference(), (width / 2, 0.0, 0.0)),
+            self._marker("path", Marker.LINE_STRIP, scene.path, (width, 0.0, 0.0)),
+            self._marker("horizon", Marker.LINE_STRIP, scene.horizon(), (width, 0.0, 0.0)),
+            self._marker("error", Marker.LINE_STRIP, here + target, (width, 0.0, 0.0)),
+            self._marker("target", Marker.SPHERE, target, (4 * width,) * 3),
             caption,
             # rviz publishes a click only if it hits something.
-            self._shape("click_area", Marker.CUBE, origin, (area, area, width / 10)),
+            self._marker("click_area", Marker.CUBE, origin, (area, area, width / 10)),
         ]
         self._markers.publish(MarkerArray(markers=markers))
 
-    def _line(self, name: str, points: Sequence[list[float]], width: float) -> Marker:
-        marker = self._marker(name, Marker.LINE_STRIP, shown=len(points) > 1)
-        marker.scale.x = width
-        marker.points = [Point(x=x, y=y, z=z) for x, y, z in points]
-        return marker
-
-    def _shape(
+    def _marker(
         self, name: str, kind: int, places: Sequence[list[float]], size: Sequence[float]
     ) -> Marker:
-        marker = self._marker(name, kind, shown=bool(places))
-        marker.scale = Vector3(x=size[0], y=size[1], z=size[2])
-        for x, y, z in places:
-            marker.pose.position = Point(x=x, y=y, z=z)
-        return marker
-
-    def _marker(self, name: str, kind: int, shown: bool) -> Marker:
-        marker = Marker(ns=name, type=kind, action=Marker.ADD if shown else Marker.DELETE)
+        """A line through the places, or a shape at the only one. With too few, it is deleted."""
+        marker = Marker(ns=name, type=kind, action=Marker.DELETE, color=_COLORS[name])
         marker.header.frame_id = self._settings.frame  # Unstamped, so any clock will do.
-        marker.color = _COLORS[name]
+        marker.scale = Vector3(x=size[0], y=size[1], z=size[2])
+        points = [Point(x=x, y=y, z=z) for x, y, z in places]
+        if kind != Marker.LINE_STRIP and points:
+            marker.action, marker.pose.position = Marker.ADD, points[0]
+        elif len(points) > 1:
+            marker.action, marker.points = Marker.ADD, points
         return marker
 
 

@@ -65,12 +65,9 @@ class Health:
     def _note_saturation(self, decision: Decision) -> None:
         """Keep the inputs that have been at a bound in every step, as a dead motor's will be."""
         if self._saturated or not self._steps:
-            controller = decision.controller
-            low, high = controller.input_bounds
-            at_bound = np.minimum(decision.command - low, high - decision.command) < 1e-6 * (
-                high - low
-            )
-            names = set(compress(controller.model.input_names, at_bound))
+            low, high = decision.controller.input_bounds
+            room = np.minimum(decision.command - low, high - decision.command)
+            names = set(compress(decision.controller.model.input_names, room < 1e-6 * (high - low)))
             self._saturated = self._saturated & names if self._steps else names
         self._steps += 1
 

@@ -3,6 +3,7 @@
 # How quickly the beat follows the stream. A driver's clock drifts against the model's sample
 # time, and a fixed beat would now and then lose a period to that.
 _PULL = 0.1
+_JITTER = 0.25  # Periods. A stamp counts for the next beat only from this far past the middle.
 
 
 class Pacer:
@@ -34,6 +35,6 @@ class Pacer:
         if lateness < -self._spacing / 2:
             self._beat = -lateness
             return 0
-        skipped = max(0, round(lateness / self.period - 0.25))
+        skipped = max(0, round(lateness / self.period - _JITTER))
         self._beat = self.period if skipped else self.period - (1 - _PULL) * lateness
         return 1 + skipped

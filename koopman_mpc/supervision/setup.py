@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -18,13 +18,20 @@ from koopman_id.model.realization import Model
 from koopman_mpc.controller import Controller
 from koopman_mpc.problem import Problem
 
-_TRIALS = 3
+_TRIALS = 3  # Steps to time. The first has no plan to start from, and may well be slower.
 
 
 def load_solvers() -> None:
     """Load now what a later change may ask for: other threads can stall while a library loads."""
     casadi.load_nlpsol("ipopt")
     import_module("osqp")
+
+
+def for_outputs(problem: Problem, outputs: Sequence[str], referenced: Sequence[str]) -> Problem:
+    """The problem under these outputs' names. Unless it says what to track, the reference does."""
+    tracked = as_outputs(problem.tracked or referenced, outputs)
+    bounded = as_outputs(problem.bounded_outputs, outputs)
+    return replace(problem, tracked=tracked, bounded_outputs=bounded)
 
 
 @dataclass(frozen=True)
@@ -74,14 +81,9 @@ class Setup:
 
     def build(self) -> Controller:
         """A new controller, which can take seconds."""
-        problem, outputs = self.problem, self.model.output_names
-        problem = replace(
-            problem,
-            tracked=as_outputs(problem.tracked or self.referenced, outputs),
-            bounded_outputs=as_outputs(problem.bounded_outputs, outputs),
-            deadline=problem.deadline or self.model.sample_time * self.real_time,
-        )
-        controller = Controller(self.model, problem, self.method)
+        problem = for_outputs(self.problem, self.model.output_names, self.referenced)
+        deadline = problem.deadline or self.model.sample_time * self.real_time
+        controller = Controller(self.model, replace(problem, deadline=deadline), self.method)
         if self.real_time:
             _check_pace(controller)
         return controller

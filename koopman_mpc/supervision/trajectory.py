@@ -3,13 +3,14 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
-from koopman_core.signals.names import as_outputs
-from koopman_mpc.reference import Reference
+from koopman_core.signals.fields import nanoseconds
+from koopman_mpc.reference import Reference, spelt_as
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Trajectory:
     reference: Reference
     start: int | None
     checksum: int
+
+    @classmethod
+    def of(cls, message: Any) -> "Trajectory":
+        """From a JointTrajectory's positions. A `DataError` says what is wrong with them."""
+        times = [nanoseconds(point.time_from_start) for point in message.points]
+        rows = [point.positions for point in message.points]
+        return cls.from_points(nanoseconds(message.header.stamp), message.joint_names, times, rows)
 
     @classmethod
     def from_points(
@@ -50,12 +58,8 @@ class Trajectory:
         """With the model's names in the model's order, unless it cannot be followed at `now`."""
         if self.start is not None and (ago := self.time_at(now) - self.reference.duration) > 0:
             raise DataError(f"it ended {ago:.3f} s ago; a stamp of zero means now")
-        names = as_outputs(self.reference.names, output_names)
-        if len(set(names)) < len(names):
-            raise DataError(f"{', '.join(self.reference.names)} name one output twice")
-        renamed = Reference(names, self.reference.times, self.reference.values)
-        ordered = [name for name in output_names if name in names]
-        return replace(self, reference=renamed.select(ordered))
+        spelt = spelt_as(output_names, self.reference)
+        return replace(self, reference=spelt.select([n for n in output_names if n in spelt.names]))
 
     def tracking(self, tracked: Sequence[str]) -> "Trajectory":
         """With just these columns, all of which it must have."""

@@ -92,7 +92,7 @@ def test_rti_on_a_rich_model(request, name, ridge, nominal, loaded, noisy):
 def test_a_four_link_arm_tracks_the_block_m():
     plant = get_plant("arm", EXAMPLES / "four_link_arm.urdf")
     dictionary = Monomials(2) + Monomials(1, "past") * Monomials(1)
-    model = fit(collect(plant, 1500), "bilinear", dictionary, delays=1, ridge=1e-5)
+    model = fit(collect(plant, 3000), "bilinear", dictionary, delays=1, ridge=1e-5)
     assert run(plant, model, reference=block_m(("x4", "y4"))).mean_error < 10e-3
 
 

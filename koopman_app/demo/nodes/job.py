@@ -12,13 +12,11 @@ from koopman_control.msg import ControllerStatus
 from std_msgs.msg import Float64MultiArray
 
 from koopman_app.cli.output import progress_bar
-from koopman_app.demo.job import CONTROLLERS, Job, Outcome
-from koopman_app.plans.arguments import KINDS
+from koopman_app.demo.job import Job, Outcome
 from koopman_app.plans.arm_tracking import ArmTracking
 from koopman_app.plans.domain import private_domain
 from koopman_app.plans.identification import Identification
 from koopman_app.plans.plan import Stage
-from koopman_app.plans.program import Program
 from koopman_app.plans.stage import run_stage
 from koopman_core.nodes.internals import queued
 from koopman_id.readers import read_table
@@ -41,21 +39,6 @@ class RosJob(Job):
                 bar.update(min(_count_snapshots(self.data_file), self.snapshots) - bar.n)
 
             _run(plan.stages[0], meanwhile=show_progress)
-
-    def fit(self) -> None:
-        """One identifier for each remaining model."""
-        stage = tuple(
-            Program(
-                "koopman_id",
-                "identifier",
-                {"fit_files": [self.data_file], "kind": KINDS[c], "model_file": self.model_file(c)},
-                name=f"{KINDS[c]}_identifier",
-            )
-            for c in CONTROLLERS
-            if not self.model_file(c).exists()
-        )
-        with private_domain():
-            _run(stage)
 
     def track(self, controller: str) -> Outcome:
         """The path comes from the run log, and the step times from the controller's status."""

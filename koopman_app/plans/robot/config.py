@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from koopman_app.node_settings import NODES, OfEveryNode, check_names
+from koopman_app.node_settings import NODES, checked
 from koopman_app.plans.arguments import MODES
 from koopman_app.plans.program import Program
 from koopman_core.errors import SettingError, UnknownNameError
@@ -48,6 +47,9 @@ class RobotConfig:
     The nodes get its values from here and never read it. So they run with what was checked, and
     ROS's narrow reading of YAML, which refuses `[1, 2.5]` and a bare `y`, does not apply.
 
+    Attributes:
+        parameters: By node, what the file gives it.
+
     Raises:
         SettingError: If the file has a name that nothing declares or a value that is not allowed.
     """
@@ -58,7 +60,7 @@ class RobotConfig:
         with self.named_in_errors():
             sections = _sections(document)
             self.wiring = Wiring.from_parameters(sections.get(_OWN_SECTION, {}))
-            self._parameters = {node: _parameters(sections, node) for node in NODES}
+            self.parameters = {node: _parameters(sections, node) for node in NODES}
             inputs = self.settings(RecorderSettings, "recorder").inputs
             routed = inputs and all(split_name(each)[1].startswith("/") for each in inputs)
             if not (self.wiring.command_topic or routed):
@@ -66,13 +68,9 @@ class RobotConfig:
                     "set command_topic under /**/robot, or name a topic in each of the inputs"
                 )
 
-    def parameters(self, node: str) -> dict[str, Any]:
-        """What the file gives that node."""
-        return dict(self._parameters[node])
-
     def settings(self, group: type[Group], node: str) -> Group:
         """One group of that node's settings, with the defaults of those that the file lacks."""
-        return pick(group, self._parameters[node])
+        return pick(group, self.parameters[node])
 
     def program(
         self, package: str, node: str, fixed: Mapping[str, Any], **defaults: Any
@@ -83,7 +81,7 @@ class RobotConfig:
             fixed: The parameters that the launch sets, and that the file may not.
             defaults: Those that the file may change.
         """
-        given = self._parameters[node]
+        given = self.parameters[node]
         if both := sorted(fixed.keys() & given.keys()):
             raise SettingError(f"{self.path}: remove {both[0]}, which the launch sets")
         home = given.get("measurement") or MeasurementSettings.measurement
@@ -139,10 +137,7 @@ def _sections(document: Any) -> dict[str, dict[str, Any]]:
 
 def _parameters(sections: Mapping[str, Mapping[str, Any]], node: str) -> dict[str, Any]:
     """A node's checked values. As in ROS, the later section wins."""
-    known = declared(*chain(*NODES.values()), OfEveryNode, *NODES[node])
     ours = [body for key, body in sections.items() if key in ("/**", f"/**/{node}")]
     if node == "learner":  # It stands in for the exciter, so the exciter's limits hold for it too.
         ours = [_parameters(sections, "exciter"), sections.get("/**/learner", {})]
-    given = {name: value for body in ours for name, value in body.items()}
-    check_names(given, known)
-    return {name: known[name].check(value) for name, value in given.items()}
+    return checked({name: value for body in ours for name, value in body.items()}, node)

@@ -12,12 +12,14 @@ from koopman_app.plans.plan import Plan, Stage
 from koopman_app.plans.program import Program
 from koopman_app.plans.robot.config import RobotConfig
 from koopman_core.errors import DataError, ModelError, SettingError
-from koopman_core.signals.names import as_outputs, names_of
+from koopman_core.signals.names import names_of
 from koopman_id.recording.growing_file import numbered
 from koopman_id.recording.probing import ProbingSettings
 from koopman_id.recording.settings import RecorderSettings
 from koopman_mpc import Problem, Reference, load_reference
 from koopman_mpc.objective import expand
+from koopman_mpc.reference import spelt_as
+from koopman_mpc.supervision.setup import for_outputs
 
 
 class Robot(RobotArguments):
@@ -61,7 +63,7 @@ class Robot(RobotArguments):
             stages.append(_check(config, model))
         if "control" in steps:
             stages.append(self._control(config, model))
-        plan = with_bag(Plan(tuple(stages)), self.bag, config.parameters("recorder"))
+        plan = with_bag(Plan(tuple(stages)), self.bag, config.parameters["recorder"])
         return plan.within(self.namespace)
 
     def _control(self, config: RobotConfig, model: Path) -> Stage:
@@ -78,9 +80,8 @@ class Robot(RobotArguments):
         )
         reference = load_reference(file)
         if outputs := names_of(config.settings(RecorderSettings, "recorder").outputs):
-            spelt = as_outputs(reference.names, outputs, "output in the reference")
-            reference = Reference(spelt, reference.times, reference.values)
-            problem = replace(problem, tracked=as_outputs(problem.tracked, outputs))
+            reference = spelt_as(outputs, reference, "output in the reference")
+            problem = for_outputs(problem, outputs, reference.names)
         reference.select(problem.tracked or reference.names)
         _check_within_limits(reference, problem, file)
         done = self.exit_when_done

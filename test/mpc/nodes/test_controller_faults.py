@@ -16,7 +16,7 @@ from koopman_app.replay.comparison import Changes
 from koopman_app.replay.replayer import Replayer
 from koopman_core.nodes.topics import to_stamp
 from koopman_core.signals.fields import nanoseconds
-from koopman_mpc.nodes.references import to_trajectory
+from koopman_mpc.supervision.trajectory import Trajectory
 from test.ros.rig import PATIENT, SAFE, Rig, in_state, trajectory
 
 # A period so long that what is promised within three of them holds on a busy machine too.
@@ -98,7 +98,7 @@ def test_bad_measurements_and_failing_solves(graph, tmp_path):
     assert np.abs(rig.commands).max() <= 1
 
     statuses = rig.statuses[[status.reset for status in rig.statuses].index(True) :]
-    trajectories = {each.checksum: each for each in map(to_trajectory, [unsolvable, gentle])}
+    trajectories = {each.checksum: each for each in map(Trajectory.of, [unsolvable, gentle])}
     replayer = Replayer(Changes().build, trajectories, statuses[0].settings)
     again = [replayer.command(status) for status in statuses]
     np.testing.assert_allclose(again, [status.command for status in statuses], atol=1e-9)

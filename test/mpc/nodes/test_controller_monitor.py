@@ -10,7 +10,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from koopman_app.replay.comparison import Changes
 from koopman_app.replay.replayer import Replayer
-from koopman_mpc.nodes.references import to_trajectory
+from koopman_mpc.supervision.trajectory import Trajectory
 from test.mpc.joints import JOINTS
 from test.ros.harness import LATCHED
 from test.ros.rig import SAFE, Rig, in_state, trajectory
@@ -65,7 +65,7 @@ def test_a_fault_lasts_until_it_is_resumed_and_a_reference_until_it_is_cancelled
     np.testing.assert_allclose(stopped.reference, stopped.measurement, atol=2e-3)
 
     statuses = rig.statuses[[status.reset for status in rig.statuses].index(True) :]
-    trajectories = {each.checksum: each for each in map(to_trajectory, [messages[0], gentle])}
+    trajectories = {each.checksum: each for each in map(Trajectory.of, [messages[0], gentle])}
     replayer = Replayer(Changes().build, trajectories, statuses[0].settings)
     again = [replayer.command(status) for status in statuses]
     np.testing.assert_allclose(again, [status.command for status in statuses], atol=1e-9)
