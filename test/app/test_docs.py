@@ -104,6 +104,14 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_figures_of_the_readme_are_those_of_the_benchmarks():
+    def figures(text):
+        return set(re.findall(r"\d[\d,.]*\d", text))
+
+    headlines = (ROOT / "README.md").read_text().split("## Figures")[1].split("## ")[0]
+    assert set() < figures(headlines) <= figures((ROOT / "docs" / "benchmarks.md").read_text())
+
+
 @pytest.mark.parametrize("package", ["koopman_id", "koopman_mpc", "arm_sim"])
 def test_every_public_name_exists_and_is_listed(package):
     module, text = import_module(package), (ROOT / "docs" / "interface.md").read_text()

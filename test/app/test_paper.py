@@ -136,6 +136,6 @@ def test_the_docs_give_the_authors_saved_runs_rightly(shared_data, kind):
         for name in (f"run_{kind}", "block_m")
     )
     error = np.linalg.norm(saved[:, 1:3] - wanted[:, 1:], axis=1).mean()
-    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/benchmarks.md").read_text(encoding="utf-8")
     assert f"| {thousandths(error)} |" in page
     assert f"| {duration(np.nanmean(saved[:, 3]))} |" in page
