@@ -14,6 +14,8 @@ SUFFIXES = {"casadi": ".casadi", "c": ".c", "matlab": ".mat"}
 
 def exported(model: Model, tool: str, path: Path, relift: bool = False) -> dict[Path, bytes]:
     """The content of `path`, and of the files that belong beside it."""
+    if path.suffix in (".h", ".m"):  # These are the kinds of the files beside the main one.
+        path = path.with_suffix(SUFFIXES[tool])
     name = re.sub(r"^(?![A-Za-z])", "model_", re.sub(r"\W", "_", path.stem, flags=re.ASCII))
     system = model.state_space(relift)
     if tool == "c":

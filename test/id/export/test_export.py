@@ -202,3 +202,12 @@ def test_a_folder_takes_the_models_name_and_the_model_is_never_overwritten(tmp_p
     assert files == [f"{tmp_path}/new/arm.c", f"{tmp_path}/new/arm.h"]
     assert main(["export", str(file), "--to", "c", "--out", str(file)]) == 2
     assert sorted(path.name for path in tmp_path.iterdir()) == ["arm.yaml", "new"]
+
+
+@pytest.mark.parametrize(
+    ("tool", "out", "names"),
+    [("c", "arm.h", {"arm.c", "arm.h"}), ("matlab", "arm.m", {"arm.mat", "arm_lift.m"})],
+)
+def test_a_header_or_a_script_is_not_taken_for_the_main_file(tmp_path, tool, out, names):
+    export(built("linear"), tool, tmp_path / out)
+    assert {path.name for path in tmp_path.iterdir() if path.suffix != ".yaml"} == names
