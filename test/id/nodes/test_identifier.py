@@ -26,25 +26,25 @@ def feed(graph, identifier):
     graph.wait_for_log(identifier, "left out a snapshot: it is not finite")
 
 
-@pytest.mark.parametrize(
-    "settings", [{"degree": 1, "ridge": 0, "refine": 5}, {"auto": True, "budget": 1.0}]
-)
-def test_it_fits_on_request(graph, tmp_path, settings):
-    file = tmp_path / "model.yaml"
-    identifier = graph.start("koopman_id identifier", {"model_file": file})
+def test_it_fits_on_request_by_hand_and_by_search(graph, tmp_path):
+    identifier = graph.start("koopman_id identifier")
     early = graph.call(Trigger, "identifier/fit")
     assert not early.success
     assert "no snapshot has arrived on /snapshots" in early.message
 
     feed(graph, identifier)
-    assert graph.set_parameters("identifier", {"kind": "linear", **settings}).successful
-    response = graph.call(Trigger, "identifier/fit")
-    assert response.success, response.message
     paths = graph.listen(String, "model_path", LATCHED)
-    model = load_model(graph.wait_until(lambda: paths, "the model's path")[0].data)
-    assert (model.kind, model.sample_time, paths[0].data) == ("linear", 0.1, str(file))
-    steps = model.simulate(np.zeros((model.embedding.history + 1, 1)), np.full((60, 1), 0.1))
-    assert steps[-1] == pytest.approx([0.5], abs=0.02)
+    for settings in ({"degree": 1, "ridge": 0, "refine": 5}, {"auto": True, "budget": 1.0}):
+        file = str(tmp_path / f"{len(paths)}.yaml")
+        settings |= {"kind": "linear", "model_file": file}
+        assert graph.set_parameters("identifier", settings).successful
+        response = graph.call(Trigger, "identifier/fit")
+        assert response.success, response.message
+        graph.wait_until(lambda file=file: paths and paths[-1].data == file, "the model's path")
+        model = load_model(file)
+        assert (model.kind, model.sample_time) == ("linear", 0.1)
+        steps = model.simulate(np.zeros((model.embedding.history + 1, 1)), np.full((60, 1), 0.1))
+        assert steps[-1] == pytest.approx([0.5], abs=0.02)
 
 
 def test_it_answers_during_a_fit_and_takes_the_fit_along_when_it_ends(graph, tmp_path):

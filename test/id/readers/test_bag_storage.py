@@ -61,12 +61,12 @@ def serialized(messages):
 @pytest.mark.parametrize("mode", ["NONE", "FILE", "MESSAGE"])
 def test_storages_and_compressions(tmp_path, storage, mode):
     compression = mode != "NONE" and (CompressionMode[mode], CompressionFormat.ZSTD)
-    bag = write_bag(tmp_path / "bag", MESSAGES, storage, compression)
+    bag = write_bag(tmp_path / "bag", MESSAGES[:60], storage, compression)
     for path in (bag, bag / "metadata.yaml", storage_file(bag)):
-        assert_episodes(data := read_data(path), (Y, U))
+        assert_episodes(data := read_data(path), (Y[:30], U))
         assert not said(data, "cut off")
     (bag / "metadata.yaml").unlink()
-    assert_episodes(data := read_data(bag), (Y, U))
+    assert_episodes(data := read_data(bag), (Y[:30], U))
     assert said(data, "no metadata.yaml")
 
 
@@ -75,16 +75,16 @@ def test_split_files_are_read_in_their_order(tmp_path, storage):
     bag = tmp_path / "50% done?"
     bag.mkdir()
     for index in range(12):
-        part = write_bag(tmp_path / str(index), MESSAGES[50 * index : 50 * index + 50], storage)
+        part = write_bag(tmp_path / str(index), MESSAGES[20 * index : 20 * index + 20], storage)
         storage_file(part).rename(bag / f"bag_{index}.{storage}")
     names = "".join(f"  - bag_{index}.{storage}\n" for index in range(12))
     (bag / "metadata.yaml").write_text(f"relative_file_paths:\n{names}")
-    assert_episodes(data := read_data(bag), (Y, U))
+    assert_episodes(data := read_data(bag), (Y[:120], U))
     assert not said(data, "cut off")
 
     (bag / f"bag_1.{storage}").unlink()
     (bag / f"bag_12.{storage}").touch()
-    assert_episodes(data := read_data(bag), (Y[:25], U), (Y[50:], U[50:]))
+    assert_episodes(data := read_data(bag), (Y[:10], U), (Y[20:120], U[20:]))
     assert said(data, f"lists bag_1.{storage}")
 
 
