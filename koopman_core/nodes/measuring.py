@@ -24,7 +24,7 @@ from koopman_core.signals.picking import Picker
 from koopman_core.signals.sources import Sources
 
 HOMES = {"joint_states": JointState, "outputs": Signal}
-_SEARCH_INTERVAL = 0.1  # Seconds between looks at the graph while a signal is missing.
+_SEARCH_INTERVAL = 0.1  # Seconds between looks for a missing signal: short beside discovery.
 
 _Arrival = tuple[str, Any, Mapping[str, Any]]  # The topic, the message and its info.
 

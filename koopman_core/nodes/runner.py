@@ -21,7 +21,7 @@ from koopman_core.nodes.internals import ARGUMENT_ERRORS, InvalidHandle, overrid
 from koopman_core.spelling import as_parameter, spelling
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
-_STARTUP_GRACE = 2.0  # Seconds that a signal waits for a node which is still being built.
+_STARTUP_GRACE = 2.0  # Seconds that a signal waits for a node being built; launch allows five.
 _EXIT_GRACE = 15  # Seconds for the end of the process; as long as launch allows before it kills.
 
 _stopping = threading.Event()

@@ -13,7 +13,10 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from koopman_core.signals.fields import SECOND
+
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+DEEP = 50_000  # Messages. In lockstep nothing waits for a listener, so a whole run must fit.
 # Losses come in bursts, so the copies of a last command are spread over a fifth of a second.
 _REPEATS, _REPEAT_INTERVAL = 10, 0.02
 
@@ -59,5 +62,5 @@ def flush(publisher: Publisher, seconds: float = 0.5) -> None:
 
 def to_stamp(nanoseconds: int) -> Time:
     """The Time message for a count of nanoseconds."""
-    sec, nanosec = divmod(nanoseconds, 1_000_000_000)
+    sec, nanosec = divmod(nanoseconds, SECOND)
     return Time(sec=sec, nanosec=nanosec)

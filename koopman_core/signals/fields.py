@@ -11,6 +11,7 @@ import numpy as np
 
 from koopman_core.signals.names import JOINT_FIELDS
 
+SECOND = 1_000_000_000  # In the nanoseconds that ROS counts.
 JOINT_STATE = "sensor_msgs/msg/JointState"
 JOINT_TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 SIGNAL = "koopman_control/msg/Signal"
@@ -31,7 +32,7 @@ def type_name(kind: Any) -> str:
 
 def nanoseconds(time: Any) -> int:
     """A Time or Duration message as one integer."""
-    return int(time.sec) * 1_000_000_000 + int(time.nanosec)
+    return int(time.sec) * SECOND + int(time.nanosec)
 
 
 def stamp(message: Any) -> int:

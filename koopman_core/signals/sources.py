@@ -4,10 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 
-_SECOND = 1_000_000_000
+from koopman_core.signals.fields import SECOND
+
 # A driver that restarts is a new publisher too, but finding it takes ROS longer than this.
-_HANDOVER = _SECOND // 2
-_MEMORY = 2 * _SECOND  # The least time for which a clash is reported, so that 1 Hz checks see it.
+_HANDOVER = SECOND // 2
+_MEMORY = 2 * SECOND  # The least time for which a clash is reported, so that 1 Hz checks see it.
 _MOST_PUBLISHERS = 64  # More are restarts of long ago, which must not fill the memory.
 
 

@@ -1,1 +1,1 @@
-"""Episodes of evenly sampled signals: their CSV form, their quality and their lag."""
+"""Episodes of evenly sampled signals: their CSV form, snapshots, quality and lag."""

@@ -9,11 +9,12 @@ from koopman_core.phrases import counted
 from koopman_id.data.angles import TURN
 from koopman_id.data.episodes import Dataset
 
-JUDGED_ROWS = 60_000  # more would only slow the regressions down
-FEWEST_CHANGES = 10  # of an input; fewer cannot tell its effect from a disturbance
-LEAST_OWN_PART = 0.03  # of an input's spread, left once the other signals have explained theirs
-LEAST_VARIATION = 1e-3  # of an input's size
-STRAY_DISTANCE = 5.0  # in widths of the range that holds nearly all values
+JUDGED_ROWS = 60_000  # More would only slow the regressions down.
+FEWEST_CHANGES = 10  # Of an input. Fewer cannot tell its effect from a disturbance.
+LEAST_OWN_PART = 0.03  # Of an input's spread, beyond other signals. Less drowns in their noise.
+LEAST_VARIATION = 1e-3  # Of an input's size: about the resolution of a drive.
+# Widths of the range that holds 98% of the values; no usual noise gets so far.
+STRAY_DISTANCE = 5.0
 
 
 def weak_inputs(data: Dataset) -> dict[str, str]:

@@ -18,21 +18,20 @@ from koopman_core.errors import SettingError
 from koopman_core.nodes.listeners import have_listeners
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import LATCHED, every, flush, to_stamp
+from koopman_core.nodes.topics import DEEP, LATCHED, every, flush, to_stamp
 from koopman_core.phrases import blaming, counted
 from koopman_core.settings import Settings, parameter
 from koopman_id.readers.bags import open_bag
 from koopman_id.recording.bags.playback import NAMESPACE, Playback
 
-_TICK = 0.01  # Seconds.
+_TICK = 0.01  # Seconds: finer than a screen shows.
 _BURST = 30  # Messages a tick at most, however high the rate, so that the recorder keeps up.
-_DEEP = QoSProfile(depth=50_000)
-_PUBLISHED: dict[str, tuple[Any, QoSProfile]] = {
-    "clock": (ClockMessage, QoSProfile(depth=10)),
-    "outputs": (Signal, _DEEP),
-    "joint_states": (JointState, _DEEP),
-    "command": (Float64MultiArray, _DEEP),
-    "controller/status": (ControllerStatus, _DEEP),
+_PUBLISHED: dict[str, tuple[Any, QoSProfile | int]] = {
+    "clock": (ClockMessage, 10),
+    "outputs": (Signal, DEEP),
+    "joint_states": (JointState, DEEP),
+    "command": (Float64MultiArray, DEEP),
+    "controller/status": (ControllerStatus, DEEP),
     "reference": (JointTrajectory, LATCHED),
     "robot_description": (String, LATCHED),
 }

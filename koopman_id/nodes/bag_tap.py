@@ -13,11 +13,11 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from koopman_core.nodes.internals import queued
-from koopman_core.nodes.topics import sending_time, unattended
+from koopman_core.nodes.topics import DEEP, sending_time, unattended
+from koopman_core.signals.fields import SECOND
 from koopman_id.recording.bags.metadata import BagTopic
 from koopman_id.recording.bags.writer import Entry
 
-_DEPTH = 50_000  # In lockstep nothing waits for a listener.
 _USED_TYPE = re.compile(r"^\s*(?:(\w+)/)?([A-Z]\w*)(?:\[[^\]]*\])?\s+\w", re.MULTILINE)
 
 
@@ -76,7 +76,7 @@ class Tap:
             self._node.destroy_subscription(subscription)
 
     def _subscribe(self, latched: bool) -> Any:
-        qos = QoSProfile(depth=_DEPTH)
+        qos = QoSProfile(depth=DEEP)
         if not self._reliable:
             qos.reliability = ReliabilityPolicy.BEST_EFFORT
         if latched:
@@ -132,5 +132,5 @@ def _offer(qos: QoSProfile) -> dict[str, Any]:
 
 
 def _span(duration: Duration) -> dict[str, int]:
-    sec, nsec = divmod(duration.nanoseconds, 1_000_000_000)
+    sec, nsec = divmod(duration.nanoseconds, SECOND)
     return {"sec": sec, "nsec": nsec}

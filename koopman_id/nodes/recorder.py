@@ -15,7 +15,7 @@ from koopman_core.nodes.listeners import declare_onlooker
 from koopman_core.nodes.measuring import MeasurementSubscription
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import every, flush, to_stamp
+from koopman_core.nodes.topics import DEEP, every, flush, to_stamp
 from koopman_core.signals.commands import CommandSettings
 from koopman_core.signals.names import names_of
 from koopman_id.recording.freezing import FreezeWatch
@@ -24,11 +24,10 @@ from koopman_id.recording.pairing import Pairing, Transition
 from koopman_id.recording.recording import TICK, Recording
 from koopman_id.recording.settings import RecorderSettings
 
-# Deep queues: in lockstep nothing waits for the recorder, and an identifier may start late.
-_DEPTH = 50_000
-SNAPSHOTS = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_QUIET = 5.0  # Seconds without a snapshot before the recorder says why.
-_LINGER = 2.0  # Seconds that a stopped recorder waits for commands to cease.
+# Latched, since an identifier may start late.
+SNAPSHOTS = QoSProfile(depth=DEEP, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_QUIET = 5.0  # Seconds without a snapshot before it says why; discovery may take two.
+_LINGER = 2.0  # Seconds that it waits for commands to cease; the bag recorder stays longer.
 
 
 class Recorder(Node):
@@ -49,10 +48,10 @@ class Recorder(Node):
         self._snapshots = self.create_publisher(Snapshot, "snapshots", SNAPSHOTS)
         skew = 2.5 * settings.sample_time  # As long as a controller finds a measurement fresh.
         self._measurements = MeasurementSubscription(
-            self, source, settings.outputs, self._take_measurement, max_skew=skew, depth=_DEPTH
+            self, source, settings.outputs, self._take_measurement, max_skew=skew, depth=DEEP
         )
         self._commands = CommandSubscription(
-            self, declare(self, CommandSettings), settings.inputs, self._take_command, _DEPTH
+            self, declare(self, CommandSettings), settings.inputs, self._take_command, DEEP
         )
         self._connect()
         self._last_hold = timeout + settings.sample_time

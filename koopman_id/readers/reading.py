@@ -2,17 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, SettingError
 from koopman_core.files import PathLike
-from koopman_core.phrases import MissingSignalError, blaming, listed
+from koopman_core.phrases import MissingSignalError, blaming
 from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Dataset, Episode
 from koopman_id.data.lag.estimate import apply_lag
@@ -41,10 +41,8 @@ class ExpectedSignals(Protocol):
     def lag(self) -> int: ...
 
 
-@dataclass(frozen=True)
-class _File:
+class _File(NamedTuple):
     name: str
-    log: Log
     sampler: Sampler
 
 
@@ -111,22 +109,23 @@ def read_data(
     )
     files = _open_all(paths, request, model)
     sample_time = _sample_time(files, dt, model)
-    output_names = model.output_names if model else renamed(files[0].log.outputs, new_outputs)
-    input_names = model.input_names if model else renamed(files[0].log.inputs, new_inputs)
+    first = files[0].sampler.log
+    output_names = model.output_names if model else renamed(first.outputs, new_outputs)
+    input_names = model.input_names if model else renamed(first.inputs, new_inputs)
 
     episodes, notes = [], []
-    for file in files:
-        log = file.log
-        with blaming(file.name):
+    for name, sampler in files:
+        log = sampler.log
+        with blaming(name):
             own_outputs = renamed(log.outputs, new_outputs)
             own_inputs = renamed(log.inputs, new_inputs)
             y = arrangement(own_outputs, output_names, "output", bool(new_outputs), log.notes)
             u = arrangement(own_inputs, input_names, "input", bool(new_inputs), log.notes)
-            found = _episodes(file, sample_time)
+            found = sampler.episodes(sample_time)
         if (y != np.arange(len(y))).any() or (u != np.arange(len(u))).any():
             found = [replace(e, outputs=e.outputs[:, y], inputs=e.inputs[:, u]) for e in found]
         episodes += found
-        prefix = f"{Path(file.name).name}: " if len(files) > 1 else ""
+        prefix = f"{Path(name).name}: " if len(files) > 1 else ""
         notes += [prefix + note for note in dict.fromkeys(log.notes)]
     episodes, dead_time, note = apply_lag(episodes, lag, None if model is None else model.lag)
     return Dataset(
@@ -184,7 +183,7 @@ def _open(source: Source, request: Request, model: ExpectedSignals | None) -> _F
         log = _log_for(model, source, request)
         if not request.keep_spikes:
             log = without_spikes(log)
-        return _File(source.name, log, Sampler(log))
+        return _File(source.name, Sampler(log))
 
 
 def _requests(request: Request, model: ExpectedSignals | None) -> list[Request]:
@@ -230,17 +229,6 @@ def _sample_time(files: Sequence[_File], dt: float | None, model: ExpectedSignal
             )
             raise DataError(f"{file.name} is sampled every {file.sampler.period:g} s, but {cure}")
     return float(wanted)
-
-
-def _episodes(file: _File, sample_time: float) -> list[Episode]:
-    episodes = file.sampler.episodes(sample_time, file.log.notes)
-    if not episodes:
-        names = [name for group in file.log.outputs + file.log.inputs for name in group]
-        raise DataError(
-            f"has no two samples {sample_time:g} s apart with values for all of {listed(names)} "
-            f"({'; '.join(file.log.notes)}); check the signals and {spelled('dt')}"
-        )
-    return episodes
 
 
 def _finished(episodes: Sequence[Episode]) -> Iterator[Episode]:

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from koopman_core.arrays import Array
 from koopman_core.errors import SettingError
 
-HOLD_STEPS = (1, 12)
+HOLD_STEPS = (1, 12)  # Samples that a level lasts: short ones stir fast modes, and long ones slow.
 
 
 class Excitation:

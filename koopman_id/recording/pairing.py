@@ -14,7 +14,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_core.measurements import Measurement
 
-TOLERANCE = 0.25  # How far, in sample times, a stamp may lie from its episode's even grid.
+TOLERANCE = 0.25  # Sample times that a stamp may be off its grid. At 0.5, two samples would fit.
 _STREAM = 3  # So many commands within one sample time are a faster stream, not a late command.
 
 GAP = "no measurement one sample time after another"

@@ -18,8 +18,8 @@ from koopman_core.errors import SettingError
 from koopman_id.fitting.memory import check_fits_in_memory
 from koopman_id.theory.known_system import Expression, KnownSystem, Observables
 
-POINTS, POINTS_PER_FUNCTION = 8000, 4  # so many that no function fits a span by chance
-DEPENDENT = 1e-12  # a function with less than this of its own is a combination of earlier ones
+POINTS, POINTS_PER_FUNCTION = 8000, 4  # So many that no function fits a span by chance.
+DEPENDENT = 1e-12  # The own part of a function that is a sum of earlier ones: just rounding.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -18,11 +18,12 @@ from koopman_id.data.episodes import Episode
 from koopman_id.data.lag.regression import Gains, Windows
 from koopman_id.data.lag.windows import windows_of
 
-_SHARP = 80.0  # How many times more the input at the lag must explain than all newer ones.
+_SHARP = 80.0  # Times what newer inputs explain. A slow response builds up by far less a sample.
 _NEGLIGIBLE = 0.04  # This part of a residual may be explained by chance or by curvature.
-_OFFSET_SHARE = 0.12  # The part of the residual that an input from the future must explain.
-_WITNESSES = 5  # The rows that it must rest on.
-_SHIFTS = (14, 28, 42)  # Samples by which the windows move back to find a long dead time.
+_OFFSET_SHARE = 0.12  # Of the residual, for an input from the future: three times the negligible.
+_WITNESSES = 5  # Rows that it must rest on: more than a few unmarked resets give.
+# Samples that the windows move back for a long dead time, so that they overlap.
+_SHIFTS = (14, 28, 42)
 _FAR_BETTER = 2.0  # Old inputs must halve the residual; smooth ones always explain a little.
 
 

@@ -18,7 +18,7 @@ from koopman_core.arrays import Array
 
 Flags = NDArray[np.bool_]
 
-_RARITY = 10.0  # An effect counts if chance gives it less often than exp(-_RARITY).
+_RARITY = 10.0  # Chance may give an effect once in exp(10) tries; a log makes some hundreds.
 _RIDGE = 1e-11  # Relative. It bounds what noise-free data can explain.
 
 

@@ -12,13 +12,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from koopman_core.arrays import Array, Indices
 from koopman_core.phrases import counted
+from koopman_core.signals.fields import SECOND
 from koopman_core.spelling import spelled
 from koopman_id.readers.log import Run, Track
 from koopman_id.readers.timing.stamps import restarts
 from koopman_id.readers.timing.tracks import merge
 
-_SECOND = 1_000_000_000
 _STRETCH = 100  # Commands; most of so many arrive in their turn.
+_SAME_CLOCK = 1.0  # Seconds. No transport takes so long: a stamp further off has another clock.
 _SMOOTHED = 15  # Messages; a median over them evens out the transport's delays.
 
 
@@ -44,6 +45,10 @@ class Stream:
         order, received, stamps = self.order[rows], self.received[rows], self.stamps[rows]
         return Stream(self.topic, order, received, stamps, self.values[rows])
 
+    def without(self, messages: Indices) -> "Stream":
+        """But for the messages at these places in the order."""
+        return self[np.flatnonzero(~np.isin(self.order, messages))]
+
     @property
     def is_stamped(self) -> bool:
         return len(self) > 0 and bool(self.stamps.min() < self.stamps.max())
@@ -63,17 +68,14 @@ def runs_from_streams(
         if len(repeats):
             notes.append(f"left out {counted(len(repeats), 'repeated message')} on {lead.topic}")
         dropped = lead.order[np.concatenate([early, repeats])]
-        lead = lead[np.flatnonzero(~np.isin(lead.order, dropped))]
-        outputs, inputs = (
-            [s[np.flatnonzero(~np.isin(s.order, dropped))] for s in side]
-            for side in (outputs, inputs)
-        )
+        lead = lead.without(dropped)
+        outputs, inputs = ([s.without(dropped) for s in side] for side in (outputs, inputs))
     if len(max(outputs, key=len)) > 1.5 * len(lead):
         notes.append(
             f"the outputs come at different rates, so took the slowest one's, on {lead.topic}; "
             f"{spelled('outputs')} can leave it out"
         )
-    cuts = lead.order[restarts(lead.stamps / _SECOND)]
+    cuts = lead.order[restarts(lead.stamps / SECOND)]
     if len(cuts):
         notes.append(f"split at {counted(len(cuts), 'place')} where time starts again")
     for start, end in pairwise([0, *cuts, np.iinfo(np.int64).max]):
@@ -113,21 +115,21 @@ class _Clock:
         self._stamped = stamped
         self._stamps = lead.stamps if stamped else lead.received
         # Dates are counted from the start, where a float still has the digits for them.
-        self._origin = int(self._stamps[0]) if self._stamps[0] > 1e8 * _SECOND else 0
-        self._times = (self._stamps - self._origin) / _SECOND
-        self._received = (lead.received - lead.received[0]) / _SECOND
+        self._origin = int(self._stamps[0]) if self._stamps[0] > 1e8 * SECOND else 0
+        self._times = (self._stamps - self._origin) / SECOND
+        self._received = (lead.received - lead.received[0]) / SECOND
 
     def track(self, stream: Stream) -> Track:
         """By the stream's own stamps if they are on this clock, else by when it was received."""
-        received = (stream.received - self._lead.received[0]) / _SECOND
+        received = (stream.received - self._lead.received[0]) / SECOND
         if np.array_equal(stream.order, self._lead.order):
             return _in_order(self._times, stream.values)
         lead_of = np.maximum.accumulate(self._received)
         times = received + np.interp(received, lead_of, _median(self._times - self._received))
         if self._stamped and stream.is_stamped:
-            own = (stream.stamps - self._origin) / _SECOND
-            if np.median(np.abs(own - times)) < 1.0:
-                times = np.where(np.abs(own - times) < 1.0, own, times)
+            own = (stream.stamps - self._origin) / SECOND
+            if np.median(np.abs(own - times)) < _SAME_CLOCK:
+                times = np.where(np.abs(own - times) < _SAME_CLOCK, own, times)
         return _in_order(times, stream.values)
 
     def command_track(self, stream: Stream, notes: list[str]) -> Track:
@@ -154,10 +156,12 @@ class _Clock:
         first, last = np.searchsorted(lead.order, commands.order[[0, -1]])
         rows = slice(max(first - 1, 0), last + 1)
         steps, waits = np.diff(self._times[rows]), np.diff(self._received[rows])
+        # Resets and lost messages leave some steps without a command.
         if not len(steps) or abs(len(commands) - len(steps)) > 0.15 * len(steps) + 1:
             return False
         # Under simulated time a command is received at the very time of some measurement.
         frozen = np.isin(commands.received, lead.received).mean() > 0.9
+        # A real-time run keeps the pace of its stamps, but for the jitter of its transport.
         off_pace = np.median(np.abs(waits - steps)) / max(np.median(steps), 1e-9)
         turns = np.diff(np.searchsorted(lead.order, commands.order)) == 1
         drifts = abs(np.median(waits) - np.median(steps)) > 0.03 * np.median(steps)

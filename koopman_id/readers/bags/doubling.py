@@ -29,7 +29,7 @@ def without_rivals(streams: Mapping[Source, Stream], notes: list[str]) -> dict[S
             value, count = Counter(landings).most_common(1)[0]
             if count > _CONSTANT * len(landings):
                 rival = np.union1d(rival, stream.order[stream.values == value])
-    kept = {source: s[np.flatnonzero(~np.isin(s.order, rival))] for source, s in streams.items()}
+    kept = {source: stream.without(rival) for source, stream in streams.items()}
     if not all(map(len, kept.values())):
         kept, rival = dict(streams), rival[:0]
     if doubled:

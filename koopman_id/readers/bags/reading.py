@@ -91,8 +91,8 @@ def _log_from_topics(bag: Bag, request: Request) -> Log:
                 notes.append(f"took {fields} on {group[0].topic} as {side}")
     y, u = ([streams[source] for group in side for source in group] for side in (outputs, inputs))
     runs = list(runs_from_streams(y, u, notes))
-    names = ([[source.name for source in group] for group in side] for side in (outputs, inputs))
-    return Log(runs, next(names), next(names), notes)
+    names = [[[source.name for source in group] for group in side] for side in (outputs, inputs)]
+    return Log(runs, names[0], names[1], notes)
 
 
 def _commands_by_name(catalog: Catalog, outputs: Groups) -> dict[str, list[Source]]:
@@ -145,45 +145,34 @@ def _own_topic(catalog: Catalog, name: str, near: str) -> str | None:
 
 
 def _streams(bag: Bag, sources: Sequence[Source], notes: list[str]) -> dict[Source, Stream]:
-    topics = {source.topic for source in sources}
-    wanted = {t: {s: (array("q"), array("d")) for s in sources if s.topic == t} for t in topics}
-    if sum(map(len, wanted.values())) < len(sources):
-        twice = next(source for source in sources if sources.count(source) > 1)
-        raise SettingError(f"{twice.name!r} is chosen twice; it can be one input or one output")
-    received, stamps = array("q"), array("q")
+    if twice := [source for source in sources if sources.count(source) > 1]:
+        raise SettingError(f"{twice[0].name!r} is chosen twice; it can be one input or one output")
+    on_topic = {each.topic: [s for s in sources if s.topic == each.topic] for each in sources}
+    # Lists of Python numbers would take four times the memory.
+    moments, values = {s: array("q") for s in sources}, {s: array("d") for s in sources}
     planned = set()
-    for index, message in enumerate(bag.messages(topics)):
-        received.append(message.received)
-        stamps.append(stamp(message.content))
-        columns = wanted[message.topic]
-        if bag.topics[message.topic].type == JOINT_TRAJECTORY and len(message.content.points) > 1:
-            planned.add(message.topic)
-        values = read(message.content, [source.field for source in columns])
-        for value, (order, column) in zip(values, columns.values(), strict=True):
+    for order, (topic, received, message) in enumerate(bag.messages(on_topic)):
+        if bag.topics[topic].type == JOINT_TRAJECTORY and len(message.points) > 1:
+            planned.add(topic)
+        moment, wanted = (order, received, stamp(message)), on_topic[topic]
+        for source, value in zip(wanted, read(message, [s.field for s in wanted]), strict=True):
             if value is not None:
-                order.append(index)
-                column.append(value)
+                moments[source].extend(moment)
+                values[source].append(value)
     notes += [
         f"{topic} has trajectories of several points, and each field is taken as held until the "
         "next message; the controller's state has the set points as they were followed"
         for topic in sorted(planned)
     ]
     streams = {}
-    for source in sources:
-        order, column = wanted[source.topic][source]
+    for source, column in values.items():
         if np.isinf(column).any():
             raise DataError(
                 f"{source.field} is infinite in message {np.isinf(column).argmax() + 1} on "
                 f"{source.topic}; choose another signal, or cut the bag there"
             )
-        rows = np.array(order)
-        streams[source] = Stream(
-            source.topic,
-            rows,
-            np.asarray(received)[rows],
-            np.asarray(stamps)[rows],
-            np.array(column),
-        )
+        orders, arrivals, stamps = np.reshape(moments[source], (-1, 3)).T
+        streams[source] = Stream(source.topic, orders, arrivals, stamps, np.array(column))
     return streams
 
 

@@ -17,7 +17,7 @@ from koopman_core.signals.selectors import as_path, exact, loose
 from koopman_core.spelling import spelled
 from koopman_id.readers.bags.bag import Bag
 
-_PEEKED = 1000  # Messages, where several publishers may each name some of the signals.
+_PEEKED = 1000  # Messages, so that a slow publisher of some joints is seen beside a fast one.
 _COMMANDS = re.compile(r"(command|cmd)[^/]*$")
 _HOUSEKEEPING = re.compile(
     r"rcl_interfaces/|rosbag2_interfaces/|rosgraph_msgs/|visualization_msgs/"

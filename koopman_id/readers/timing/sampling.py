@@ -8,7 +8,7 @@ import numpy as np
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
-from koopman_core.phrases import counted
+from koopman_core.phrases import counted, listed
 from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Episode
 from koopman_id.readers.log import Log, Run, Track
@@ -16,8 +16,9 @@ from koopman_id.readers.timing.rate import Rate, find_rate
 from koopman_id.readers.timing.stamps import unbroken
 from koopman_id.readers.timing.tracks import SAME_INSTANT, hold, interpolate, usual_step
 
-SAME_RATE = 0.01  # Sample times that differ by less than this part are taken as one.
-_PROMPT = 0.25  # A command this part of a period from a sample counts from that sample.
+SAME_RATE = 0.01  # Sample times this close are one: a model's own error is larger.
+_PROMPT = 0.25  # Periods within which a command answers a sample, as in the live recorder.
+_NOTED_JITTER = 0.005  # Of a step. Less would be printed as 0%.
 _SPARSEST = 100  # Samples a row. Far beyond any gap that is interpolated, yet cheap to lay out.
 _NOTES = {
     "untimed": ("row", "left out {} without a time"),
@@ -41,6 +42,7 @@ class Sampler:
     """
 
     def __init__(self, log: Log) -> None:
+        self.log = log
         self._tally: Counter[str] = Counter()
         pieces = [piece for run in log.runs for piece in unbroken(run, self._tally)]
         self._runs = [piece for piece in pieces if len(piece) > 1]
@@ -59,8 +61,8 @@ class Sampler:
         """Seconds between the logged samples."""
         return self._rate.period
 
-    def episodes(self, sample_time: float, notes: list[str]) -> list[Episode]:
-        """Episodes that are finite, except perhaps in the input of their last row."""
+    def episodes(self, sample_time: float) -> list[Episode]:
+        """Episodes that are finite, except perhaps in their last input. The log gets the notes."""
         episodes: list[Episode] = []
         for run in self._runs:
             if self._can_keep(run, sample_time):
@@ -70,7 +72,14 @@ class Sampler:
                 self._tally["old"] += len(run)
                 self._tally["new"] += len(even)
             episodes += _complete(even, self._tally)
-        notes += self._notes(sample_time)
+        self.log.notes.extend(self._notes(sample_time))
+        if not episodes:
+            names = [name for group in self.log.outputs + self.log.inputs for name in group]
+            raise DataError(
+                f"has no two samples {sample_time:g} s apart with values for all of "
+                f"{listed(names)} ({'; '.join(self.log.notes)}); check the signals and "
+                f"{spelled('dt')}"
+            )
         return episodes
 
     def _can_keep(self, run: Run, sample_time: float) -> bool:
@@ -116,16 +125,15 @@ class Sampler:
                 yield note.format(counted(tally[key], noun))
         uneven = f"steps of {rate.period:g} s that vary by {rate.jitter:.0%}"
         if tally["old"]:
-            steps = uneven if rate.jitter > 0.005 else f"steps of {rate.period:g} s"
-            why = f", the commands' period ({spelled('dt')} sets another)" * (
-                sample_time == rate.command_period
-            )
+            steps = uneven if rate.jitter > _NOTED_JITTER else f"steps of {rate.period:g} s"
+            is_chosen = sample_time == rate.command_period
+            why = f", the commands' period ({spelled('dt')} sets another)" if is_chosen else ""
             yield (
                 f"resampled {counted(tally['old'], 'row')} with {steps} to {tally['new']:,} "
                 f"at {sample_time:g} s{why}: outputs interpolated, inputs averaged"
             )
             return
-        if rate.jitter > 0.005:
+        if rate.jitter > _NOTED_JITTER:
             yield f"took the rows as evenly spaced, despite {uneven}"
         if abs(rate.period / sample_time - 1) > 1e-4:
             yield f"took the sample time of {rate.period:g} s as {sample_time:g} s"
@@ -164,12 +172,12 @@ def _grid(times: Array, inputs: list[Track], sample_time: float, rate: Rate) -> 
     anchor, reach = times[0], (0.45 if rate.jitter else SAME_INSTANT) * period
     if sample_time < 1.5 * period:
         phases = np.exp(2j * np.pi * times / sample_time).mean()
-        if abs(phases) > 0.3:
+        if abs(phases) > 0.3:  # The stamps cluster on a grid; 1 is exactly, and 0 not at all.
             anchor = np.angle(phases) / (2 * np.pi) * sample_time
             anchor *= abs(anchor) > SAME_INSTANT * period
     elif 0 < len(changes) <= 1.2 * times[-1] / sample_time + 1:
         # A slow command should change at the samples, not between them.
-        anchor = times[np.argmin(np.abs(times - (changes[0] - 0.25 * period)))]
+        anchor = times[np.argmin(np.abs(times - (changes[0] - _PROMPT * period)))]
     first = np.ceil((times[0] - reach - anchor) / sample_time)
     last = np.floor((times[-1] + reach - anchor) / sample_time)
     return anchor + np.arange(first, max(last, first) + 1) * sample_time

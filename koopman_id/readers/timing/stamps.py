@@ -11,7 +11,7 @@ from koopman_core.arrays import Array, Indices
 from koopman_core.errors import DataError
 from koopman_core.spelling import spelled
 from koopman_id.readers.log import Run
-from koopman_id.readers.timing.tracks import usual_step
+from koopman_id.readers.timing.tracks import WIDEST_STEP, usual_step
 
 DECISIVE = 3.0  # Standard errors of `stamp_evidence`; chance gives that once in a thousand.
 _GAP = 1.5  # In usual steps: halfway between none lost and one lost.
@@ -63,7 +63,7 @@ def restarts(times: Array) -> Indices:
     if not len(back):
         return back
     starts = np.concatenate([[0], back + 1])[:-1]
-    far = -steps[back] > 3.5 * usual_step(times)
+    far = -steps[back] > WIDEST_STEP * usual_step(times)
     return back[far | (times[back + 1] <= times[starts])] + 1
 
 

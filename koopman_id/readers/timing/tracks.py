@@ -9,7 +9,7 @@ from koopman_id.data.angles import wrap, wraps
 from koopman_id.readers.log import Run, Track
 
 SAME_INSTANT = 1e-3  # As a part of the step; rounding noise, not timing.
-_WIDEST_STEP = 3.5  # In usual steps. A wider one is a gap, across which nothing is known.
+WIDEST_STEP = 3.5  # In usual steps. A wider one is a gap, across which nothing is known.
 _SILENT_PERIODS = 5  # A stream of commands that misses this many has stopped, not stumbled.
 
 
@@ -48,7 +48,7 @@ def interpolate(track: Track, times: Array, step: float | None = None) -> Array:
     nearer = left + (part > 0.5)
     values = track.values[nearer] + (part - (part > 0.5)) * rise
     outside = np.maximum(-since, since - width) > step / 2
-    values[outside | (width > _WIDEST_STEP * step)] = np.nan
+    values[outside | (width > WIDEST_STEP * step)] = np.nan
     exact = np.abs(times - track.times[nearer]) <= SAME_INSTANT * step
     return np.where(exact, track.values[nearer], values)
 

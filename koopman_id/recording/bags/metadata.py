@@ -1,5 +1,6 @@
 """What rosbag2 says about a bag, in metadata.yaml and in each MCAP file: its format version 9."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from koopman_core.files import write_text
 Description = dict[str, Any]
 
 RECORD_NAME, RECORD_KEY = "rosbag2", "serialized_metadata"
-_ROOT = "rosbag2_bagfile_information"
+_ROOT, _TOPICS = "rosbag2_bagfile_information", "topics_with_message_count"
 
 
 @dataclass
@@ -47,26 +48,32 @@ class BagTopic:
         return {"topic_metadata": described, "message_count": count}
 
 
+def describe_file(name: str, first: int, last: int, count: int) -> Description:
+    """Its place in `files`. The first and the last message were at these nanoseconds."""
+    return {"path": name, **_extent(first, last, count)}
+
+
 def describe(
-    file: str,
-    span: tuple[int, int],
-    entries: Sequence[Description],
-    custom_data: Mapping[str, str],
-    distro: str,
+    files: Sequence[Description], topics: Sequence[Description], custom_data: Mapping[str, str]
 ) -> Description:
-    """A bag of one file, whose first and last message were at the nanoseconds `span`."""
-    count = sum(entry["message_count"] for entry in entries)
+    """A bag of these files. The entries that several files have for a topic are added up."""
+    totals: dict[str, Description] = {}
+    for entry in topics:
+        total = totals.setdefault(entry["topic_metadata"]["name"], entry | {"message_count": 0})
+        total["message_count"] += entry["message_count"]
+    starts = [file["starting_time"]["nanoseconds_since_epoch"] for file in files]
+    end = max(s + file["duration"]["nanoseconds"] for s, file in zip(starts, files, strict=True))
     return {
         "version": 9,
         "storage_identifier": "mcap",
-        **_extent(*span, count),
-        "topics_with_message_count": list(entries),
+        **_extent(min(starts), end, sum(file["message_count"] for file in files)),
+        _TOPICS: list(totals.values()),
         "compression_format": "",
         "compression_mode": "",
-        "relative_file_paths": [file],
-        "files": [{"path": file, **_extent(*span, count)}],
+        "relative_file_paths": [file["path"] for file in files],
+        "files": list(files),
         "custom_data": dict(custom_data),
-        "ros_distro": distro,
+        "ros_distro": os.environ.get("ROS_DISTRO", ""),
     }
 
 
@@ -75,7 +82,9 @@ def add_to_folder(folder: Path, part: Description) -> None:
     path = folder / "metadata.yaml"
     if path.exists():
         try:
-            part = _joined(yaml.safe_load(path.read_bytes())[_ROOT], part)
+            old = yaml.safe_load(path.read_bytes())[_ROOT]
+            files, topics = old["files"] + part["files"], old[_TOPICS] + part[_TOPICS]
+            part = describe(files, topics, old["custom_data"])
         except (OSError, yaml.YAMLError, KeyError, TypeError) as error:
             raise DataError(f"{path} is damaged; remove it and run ros2 bag reindex") from error
     write_text(path, as_yaml({_ROOT: part}))
@@ -100,20 +109,4 @@ def _extent(start: int, end: int, count: int) -> Description:
         "duration": {"nanoseconds": end - start},
         "starting_time": {"nanoseconds_since_epoch": start},
         "message_count": count,
-    }
-
-
-def _joined(earlier: Description, later: Description) -> Description:
-    entries: dict[str, Description] = {}
-    for entry in earlier["topics_with_message_count"] + later["topics_with_message_count"]:
-        total = entries.setdefault(entry["topic_metadata"]["name"], entry | {"message_count": 0})
-        total["message_count"] += entry["message_count"]
-    files = earlier["files"] + later["files"]
-    starts = [file["starting_time"]["nanoseconds_since_epoch"] for file in files]
-    end = max(s + file["duration"]["nanoseconds"] for s, file in zip(starts, files, strict=True))
-    return earlier | {
-        **_extent(min(starts), end, sum(file["message_count"] for file in files)),
-        "topics_with_message_count": list(entries.values()),
-        "relative_file_paths": [file["path"] for file in files],
-        "files": files,
     }

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from koopman_core.errors import DataError
 from koopman_core.phrases import listed
-from koopman_core.signals.fields import JOINT_STATE, JOINT_TRAJECTORY, SIGNAL, SNAPSHOT
+from koopman_core.signals.fields import JOINT_STATE, JOINT_TRAJECTORY, SECOND, SIGNAL, SNAPSHOT
 from koopman_id.readers.bags import Bag, Record
 from koopman_id.recording.bags.metadata import read_custom_data
 from koopman_id.recording.bags.translation import ARRAY, Translation
@@ -28,8 +28,7 @@ ROLES = {
     "snapshots": SNAPSHOT,
 }
 _MEASUREMENTS = ("outputs", "joint_states")
-_SECOND = 1_000_000_000
-_LONGEST_PAUSE = _SECOND
+_LONGEST_PAUSE = SECOND  # Enough for a viewer to notice it.
 _WINDOW = 10_000  # Messages. A file without its index is in order only as far as its writer knew.
 _STAMP = slice(4, 12)  # A measurement starts with its stamp, behind the four bytes that name CDR.
 
@@ -105,10 +104,10 @@ class Playback:
             if role in _MEASUREMENTS and len(data) >= _STAMP.stop:
                 stamp, data = _stamped(data, sent)
                 # A little earlier is another publisher's stamp; much earlier, a restarted clock's.
-                if now is None or not now - _SECOND <= stamp <= now:
+                if now is None or not now - SECOND <= stamp <= now:
                     elapsed += 0 if now is None else min(abs(stamp - now), _LONGEST_PAUSE)
                     now = clock = stamp
-            yield Cue(role, data, elapsed / _SECOND, clock)
+            yield Cue(role, data, elapsed / SECOND, clock)
 
     def _messages(self) -> Iterator[tuple[str, int, bytes]]:
         for record in _in_order(self._bag.records(self._translation.topics | {*self._roles})):
@@ -146,6 +145,6 @@ def _stamped(data: bytes, sent: int) -> tuple[int, bytes]:
     layout = "<iI" if data[1] & 1 else ">iI"
     sec, nanosec = struct.unpack(layout, data[_STAMP])
     if sec or nanosec:
-        return sec * _SECOND + nanosec, data
-    stamp = struct.pack(layout, *divmod(sent, _SECOND))
+        return sec * SECOND + nanosec, data
+    stamp = struct.pack(layout, *divmod(sent, SECOND))
     return sent, data[: _STAMP.start] + stamp + data[_STAMP.stop :]

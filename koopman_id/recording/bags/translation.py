@@ -13,7 +13,7 @@ import numpy as np
 from koopman_core.errors import KoopmanError
 from koopman_core.measurements import Assembler
 from koopman_core.signals.commands import Layout
-from koopman_core.signals.fields import SIGNAL, stamp
+from koopman_core.signals.fields import SECOND, SIGNAL, stamp
 from koopman_core.signals.names import short_name, split_name, words
 from koopman_core.signals.picking import Places, values_at
 from koopman_id.readers.bags import Bag, Record
@@ -61,7 +61,7 @@ class Translation:
         if (message := self._decoders[record.topic](record.data)) is None:
             return
         if values := values_at(self.outputs, record.topic, message):
-            sec, nanosec = divmod(stamp(message), 1_000_000_000)
+            sec, nanosec = divmod(stamp(message), SECOND)
             time = _build("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
             header = _build("std_msgs/msg/Header", stamp=time, frame_id="")
             numbers = np.array([*values.values()])

@@ -11,7 +11,7 @@ from mcap.writer import CompressionType, Writer
 
 from koopman_core.errors import KoopmanError, SettingError
 from koopman_core.files import PathLike
-from koopman_id.recording.bags import metadata as bag_metadata
+from koopman_id.recording.bags import metadata
 from koopman_id.recording.bags.metadata import BagTopic, Description, as_yaml
 
 
@@ -100,7 +100,7 @@ class BagWriter:
             os.fsync(self._file.fileno())
         self._end()
         if self.counts:
-            bag_metadata.add_to_folder(self.folder, description)
+            metadata.add_to_folder(self.folder, description)
 
     def _channel(self, topic: BagTopic) -> int:
         if topic.name not in self._channels:
@@ -115,16 +115,10 @@ class BagWriter:
 
     def _add_description(self) -> Description:
         """rosbag2 puts one at each end of a file, and reads the last."""
-        entries = [topic.entry(self.counts[name]) for name, (_, topic) in self._channels.items()]
-        description = bag_metadata.describe(
-            self.path.name,
-            self._span or (0, 0),
-            entries,
-            self._custom_data,
-            os.environ.get("ROS_DISTRO", ""),
-        )
-        record = {bag_metadata.RECORD_KEY: as_yaml(description)}
-        self._mcap.add_metadata(bag_metadata.RECORD_NAME, record)
+        file = metadata.describe_file(self.path.name, *self._span or (0, 0), self.counts.total())
+        topics = [topic.entry(self.counts[name]) for name, (_, topic) in self._channels.items()]
+        description = metadata.describe([file], topics, self._custom_data)
+        self._mcap.add_metadata(metadata.RECORD_NAME, {metadata.RECORD_KEY: as_yaml(description)})
         return description
 
     @contextmanager
