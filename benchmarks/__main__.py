@@ -9,7 +9,7 @@ from importlib.util import find_spec
 
 BENCHMARKS = (
     "controllers", "acados", "scaling", "backends", "robots", "identification", "accuracy", "field",
-    "robots.learning",
+    "robots.learning", "ros_learning",
     "ros_latency", "ros_real_time", "ros_changes", "ros_safe_command", "ros_endurance",
 )  # fmt: skip
 
