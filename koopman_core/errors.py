@@ -14,6 +14,10 @@ class DataError(KoopmanError):
     """Data is missing, unreadable, ambiguous or not finite."""
 
 
+class MissingSignalError(DataError):
+    """A selector matches nothing in the log."""
+
+
 class ModelError(KoopmanError):
     """A model is missing, damaged, or unsuited to what was asked of it."""
 

@@ -1,14 +1,10 @@
-"""The pieces that the readers' notes and errors are made of."""
+"""The pieces that notes and errors are made of."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from koopman_core.errors import DataError
-
-
-class MissingSignalError(DataError):
-    """A selector matches nothing in the log."""
 
 
 def counted(number: int, noun: str) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError
 from koopman_core.files import PathLike, replacing
-from koopman_id.data.episodes import Dataset, Episode, column_names, own_labels
+from koopman_id.data.episodes import Dataset, Episode, check_is_dataset, column_names, own_labels
 from koopman_id.data.numerals import number
 
 _FORMULA_OR_COMMENT = re.compile(r"['=+\-@#%/`\s]")
@@ -47,6 +47,7 @@ def write_data(
         DataError: A reference has another shape than the episodes.
         KoopmanError: The file cannot be written.
     """
+    check_is_dataset(dataset)
     write_episodes(path, dataset.episodes, dataset.output_names, dataset.input_names, references)
 
 

@@ -189,6 +189,12 @@ class Dataset:
         )
 
 
+def check_is_dataset(data: object) -> None:
+    """Raise for a DataFrame, a path or an array that a user gave in place of a data set."""
+    if not isinstance(data, Dataset):
+        raise DataError("the data must be a Dataset, from read_data or Dataset.from_arrays")
+
+
 def column_names(
     outputs: Sequence[str], inputs: Sequence[str], references: Sequence[str] = ()
 ) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, SettingError
 from koopman_id.data.angles import wrap
-from koopman_id.data.episodes import Dataset, Episode
+from koopman_id.data.episodes import Dataset, Episode, check_is_dataset
 from koopman_id.model.embedding import Rows, Runs, Span
 from koopman_id.model.realization import Model
 
@@ -59,6 +59,7 @@ def validate(model: Model, data: Dataset, horizon: int | None = None) -> Validat
     """
     if horizon is not None and horizon < 1:
         raise SettingError(f"the horizon must be at least one step, not {horizon}")
+    check_is_dataset(data)
     check_sample_time(model, data.sample_time, "the data")
     data = data.select(model.output_names, model.input_names)
     rows, history = Rows(data, model.embedding), model.embedding.history

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from koopman_core.errors import DataError, SettingError
+from koopman_core.errors import SettingError
 from koopman_id.data.angles import check_radians, find_angles
-from koopman_id.data.episodes import Dataset
+from koopman_id.data.episodes import Dataset, check_is_dataset
 from koopman_id.fitting import regression
 from koopman_id.fitting.basis import Basis
 from koopman_id.fitting.noise import with_noise
@@ -83,8 +83,7 @@ def fit(
 
 def embed(data: Dataset, delays: int, input_delays: int, angles: Sequence[str] | None) -> Embedding:
     """The state to use for this data."""
-    if not isinstance(data, Dataset):
-        raise DataError("the data must be a Dataset, from read_data or Dataset.from_arrays")
+    check_is_dataset(data)
     wrapping = find_angles(data) if angles is None else tuple(angles)
     names = data.output_names, data.input_names
     embedding = Embedding(*names, delays, input_delays, data.lag, wrapping)

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from koopman_core.arrays import Array
-from koopman_core.errors import DataError, SettingError
+from koopman_core.errors import DataError, MissingSignalError, SettingError
 from koopman_core.files import PathLike
-from koopman_core.phrases import MissingSignalError, blaming
+from koopman_core.phrases import blaming
 from koopman_core.spelling import spelled
 from koopman_id.data.episodes import Dataset, Episode
 from koopman_id.data.lag.estimate import apply_lag

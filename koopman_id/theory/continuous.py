@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from koopman_core.arrays import Array
 from koopman_core.errors import DataError, ModelError, SettingError
-from koopman_id.data.episodes import Dataset
+from koopman_id.data.episodes import Dataset, check_is_dataset
 from koopman_id.evaluation.validation import check_sample_time
 from koopman_id.model.kernels.tape import Tape
 from koopman_id.model.realization import Model, as_rows
@@ -173,6 +173,7 @@ def _checked(model: Model, data: Dataset) -> Dataset:
             "a model with delays has no continuous form, as its past moves in whole samples; "
             "fit without delays, with velocities among the outputs if they matter"
         )
+    check_is_dataset(data)
     check_sample_time(model, data.sample_time, "the data")
     snapshots = sum(max(len(episode) - 1 - model.lag, 0) for episode in data.episodes)
     if snapshots < model.size:

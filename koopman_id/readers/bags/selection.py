@@ -9,8 +9,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from koopman_core.errors import DataError
-from koopman_core.phrases import MissingSignalError, listed
+from koopman_core.errors import DataError, MissingSignalError
+from koopman_core.phrases import listed
 from koopman_core.signals.fields import JOINT_STATE, SIGNAL, SNAPSHOT, numbers, read
 from koopman_core.signals.names import words
 from koopman_core.signals.selectors import as_path, exact, loose

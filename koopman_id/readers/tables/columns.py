@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 
-from koopman_core.errors import DataError
-from koopman_core.phrases import MissingSignalError, listed
+from koopman_core.errors import DataError, MissingSignalError
+from koopman_core.phrases import listed
 from koopman_core.spelling import spelled
 from koopman_id.readers.tables.table import Column, Table
 

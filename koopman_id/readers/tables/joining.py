@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from koopman_core.arrays import Array, Indices
-from koopman_core.errors import DataError
-from koopman_core.phrases import MissingSignalError, blaming, listed
+from koopman_core.errors import DataError, MissingSignalError
+from koopman_core.phrases import blaming, listed
 from koopman_core.spelling import spelled
 from koopman_id.readers.log import Log, Track
 from koopman_id.readers.request import Request
@@ -74,6 +74,10 @@ def _joined(tables: Mapping[str, Table], request: Request) -> Log:
     check_apart([signal.column for signal in y], [signal.column for signal in u])
     used = {signal.table: tables[signal.table] for signal in y + u}
     notes = [note for table in used.values() for note in table.notes]
+    for side, chosen, signals in (("outputs", request.outputs, y), ("inputs", request.inputs, u)):
+        if not chosen:
+            names = listed([signal.name for signal in signals])
+            notes.append(f"took {names} of {signals[0].table} as the {side}")
     times = _on_one_clock(used, [signal.column for signal in y + u], request, notes)
     stretches = {name: _stretches(used[name], times[name]) for name in used}
     if len({len(each) for each in stretches.values()}) > 1:
@@ -90,8 +94,8 @@ def _joined(tables: Mapping[str, Table], request: Request) -> Log:
     ]
     if len(used) > 1:
         notes.append(f"joined {listed(list(used))} by their times")
-    names = [[[signal.name for signal in group] for group in side] for side in (outputs, inputs)]
-    return Log(runs, names[0], names[1], notes)
+    groups = [[[signal.name for signal in group] for group in side] for side in (outputs, inputs)]
+    return Log(runs, groups[0], groups[1], notes)
 
 
 def names_a_table(selector: str, name: str) -> bool:

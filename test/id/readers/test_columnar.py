@@ -5,13 +5,14 @@ import struct
 import sys
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
-from koopman_id import DataError, Dataset, read_data
+from koopman_id import DataError, Dataset, fit, read_data, validate, write_data
 from test.id.logs import assert_episodes, run, said
 
 (Y, U), (Y2, U2) = run(30), run(30, seed=1)
@@ -82,6 +83,13 @@ def test_several_frames_are_episodes_and_an_array_is_refused():
     for arrays in (Y, {"y": Y, "u": U}):
         with pytest.raises(DataError, match="from_arrays"):
             read_data(arrays)
+
+
+def test_a_frame_in_place_of_a_data_set_is_told_the_way(tmp_path):
+    model = fit(Dataset.from_arrays(Y, U, 0.05), "linear", degree=1)
+    for use in (fit, partial(validate, model), partial(write_data, tmp_path / "log.csv")):
+        with pytest.raises(DataError, match="from read_data"):
+            use(PLAIN)
 
 
 def test_frames_are_joined_and_their_columns_may_choose_the_signals():

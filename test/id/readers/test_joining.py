@@ -67,7 +67,8 @@ def test_a_faster_output_is_interpolated_and_runs_are_paired(tmp_path):
     write_csv(tmp_path / "slow.csv", t=np.tile(T, 2), **{"y.a": np.r_[Y, Y2][:, 0]})
     write_csv(tmp_path / "fast.csv", t=fast, ramp=3 * fast)
     write_csv(tmp_path / "drive.csv", t=np.tile(T, 2), **{"u.torque": np.r_[U, U2]})
-    first, second = read_data(tmp_path, outputs=["a", "ramp"]).episodes
+    first, second = (data := read_data(tmp_path, outputs=["a", "ramp"])).episodes
+    assert said(data, "took torque of drive as the inputs")
     np.testing.assert_allclose(first.outputs, np.c_[Y[:, 0], 3 * T], atol=1e-12)
     np.testing.assert_array_equal(second.inputs, U2)
     write_csv(tmp_path / "fast.csv", t=T, ramp=T)
