@@ -14,6 +14,7 @@ from koopman_core.arrays import Array
 from koopman_id.data.episodes import Dataset
 from koopman_id.evaluation.folds import HoldOut
 from koopman_id.fitting.auto.trials import Outline, Trial
+from koopman_id.fitting.auto.work import run_all
 from koopman_id.model.embedding import Embedding, Rows
 from koopman_id.model.kernels.tape import Tape
 from koopman_id.model.realization import Model
@@ -38,7 +39,8 @@ class Blended(Trial):
         return _fold_blends(holdout, self.members)
 
     def fit(self, data: Dataset, allowance: float) -> Model:
-        return blend([member.fit(data, allowance / len(self.members)) for member in self.members])
+        orders = [(member, data, allowance / len(self.members)) for member in self.members]
+        return blend(run_all(lambda member, *given: member.fit(*given), orders))
 
 
 def blend(models: Sequence[Model]) -> Model:

@@ -8,7 +8,6 @@ from itertools import chain, compress, zip_longest
 import numpy as np
 
 from koopman_core.spelling import spelled
-from koopman_id.evaluation.folds import Errors
 from koopman_id.fitting.auto import candidates, trials
 from koopman_id.fitting.auto.candidates import Candidate
 from koopman_id.fitting.auto.pool import Pool
@@ -24,11 +23,10 @@ FEWEST_FAMILIES = 4  # with fewer tried, the verdict says that the budget ran sh
 SNAPSHOTS_PER_FUNCTION = 5  # with fewer, a fit on two folds is mostly ridge
 LARGEST_CANDIDATE = 0.05  # of all work
 LONGEST_REFINEMENT = 500  # steps; the gradients of longer runs are too rough to follow
-WITHOUT_EFFECT = 1.2  # a level matters if any output's error grows more than this without it
-NO_LEAK = 1.4  # likewise over the longest runs, which alone show a slow leak but are few
-# A crude probe's error hardly grows, whatever it loses. So what the level explains of any output's
-# short runs must also be less than this share of that output's motion.
-SMALL_EFFECT = 0.12
+# A level matters if errors grow more than this without it. Any output's single steps show a real
+# dependence at once, and precisely. Short runs also gain a little from a level that only tells
+# what a feedback did. The longest runs alone show a slow leak, but they are few.
+STEP_EFFECT, RUN_EFFECT, LEAK = 1.05, 1.2, 1.4
 WITHIN_REACH = 2.5  # refinement seldom gains more than this factor over short runs
 
 
@@ -38,7 +36,7 @@ def screen(pool: Pool, kind: str | None) -> None:
     _screen_all(pool, linear[:2], share=None)
     _screen_all(pool, linear[2:], FIRST_RUNGS_END)
     best = pool.criterion().rank(pool.trials)[0]
-    if pool.criterion().is_exact(best) and kind in (None, "linear"):
+    if pool.is_exact() and kind in (None, "linear"):
         return
     # A nonlinear plant may need a second delay that no linear model gains from.
     data = pool.holdout.data
@@ -123,15 +121,14 @@ def _without_effect(pool: Pool, probe: Regressed, names: tuple[str, ...]) -> tup
     results = pool.run("testing which positions matter", trials.screen, orders)
     criterion = pool.criterion()
     short = replace(criterion, horizons=min(criterion.horizons, 3)).output_errors
-    before, motion = Errors.pooled(probe.errors), Errors.pooled(pool.trivial).by_output
+    before, longest = probe.pooled, criterion.horizons - 1
 
     def as_good(trial: Regressed) -> bool:
-        after, longest = Errors.pooled(trial.errors), criterion.horizons - 1
-        lost = after.by_output**2 - before.by_output**2
+        after = trial.pooled
         return bool(
-            np.all(short(trial) < WITHOUT_EFFECT * short(probe))
-            and after.means[longest] < NO_LEAK * before.means[longest]
-            and np.all((lost <= (SMALL_EFFECT * motion) ** 2 + EXACT**2)[:2])
+            np.all(after.by_output[0] < STEP_EFFECT * before.by_output[0] + EXACT)
+            and np.all(short(trial) < RUN_EFFECT * short(probe))
+            and after.means[longest] < LEAK * before.means[longest]
         )
 
     return tuple(name for name, (trial,) in zip(names, results, strict=True) if as_good(trial))

@@ -41,11 +41,12 @@ class Member(NamedTuple):
 
 
 class Lesson(NamedTuple):
-    """What a round of training does."""
+    """What a round of training does. Each attempt at a structure draws other random units."""
 
     units: int
     horizons: tuple[int, ...]
     iterations: int
+    attempt: int = 0
 
 
 class Outcome(NamedTuple):
@@ -63,14 +64,14 @@ class Learned(Trial):
 
     Attributes:
         candidate: The fixed functions and the state.
-        horizon: Of the longest runs that they were trained on.
+        lesson: The last that they were given.
         wanted_work: What their last lesson would have taken, had it not been cut short.
         drifts_over: The length of a held-out piece, if errors still grow beyond `horizon`; else 0.
     """
 
     candidate: Candidate
     members: tuple[Member, ...]
-    horizon: int
+    lesson: Lesson
     wanted_work: float
     drifts_over: int
 
@@ -80,15 +81,23 @@ class Learned(Trial):
     ) -> "Learned":
         members, errors, _, wanted = zip(*outcomes, strict=True)
         outline = Outline.of(members[0].network.blank, holdout.data)
+        if lesson.attempt:
+            description = f"{outline.description}, attempt {lesson.attempt + 1}"
+            outline = replace(outline, description=description)
         horizon, means = lesson.horizons[-1], Errors.pooled(errors).means
         drifts = DRIFT * np.interp(horizon, holdout.horizons, means) < means[-1]
         whole = holdout.horizons[-1] if drifts else 0
-        return cls(outline, errors, candidate, members, horizon, sum(wanted), whole)
+        return cls(outline, errors, candidate, members, lesson, sum(wanted), whole)
+
+    @property
+    def horizon(self) -> int:
+        """Of the longest runs that they were trained on."""
+        return self.lesson.horizons[-1]
 
     @property
     def needs_long_runs(self) -> bool:
         """Whether a small bias adds up over far longer runs than it was trained on."""
-        stays_near = Errors.pooled(self.errors).means[-1] < STILL_NEAR
+        stays_near = self.pooled.means[-1] < STILL_NEAR
         return bool(self.drifts_over > FAR_LONGER * max(self.horizon, HORIZONS[1]) and stays_near)
 
     def next_lesson(self, holdout: HoldOut, longest: int, effort: float) -> Lesson:
@@ -100,7 +109,12 @@ class Learned(Trial):
             units -= 1
         longer = [steps for steps in HORIZONS if 1 < self.horizon < steps <= longest]
         drifts = longer and self.drifts_over
-        return Lesson(units, (longer[0] if drifts else self.horizon,), round(effort * ITERATIONS))
+        horizons = (longer[0] if drifts else self.horizon,)
+        return Lesson(units, horizons, round(effort * ITERATIONS), self.lesson.attempt)
+
+    def from_fold(self, fold: int) -> "Learned":
+        """With that fold's member alone, counting round if there are fewer."""
+        return replace(self, members=(self.members[fold % len(self.members)],))
 
     def fold_models(self, holdout: HoldOut) -> list[Model]:
         return [network.model(parameters) for network, parameters in self.members]
@@ -140,7 +154,8 @@ def teach(
         network = Network.over(basis, spans, find_integrals(basis.rows))
         pupil = Member(network, np.zeros(network.count))
     rows = Rows(holdout.data, pupil.network.start.embedding)
-    grown = Member(*pupil.network.grown(pupil.parameters, lesson.units, seed=fold))
+    seed = fold + lesson.attempt * len(holdout.folds)
+    grown = Member(*pupil.network.grown(pupil.parameters, lesson.units, seed))
     member, spent, wanted = _train(grown, rows, spans, lesson, allowance - STARTING_WORK)
     model = member.network.model(member.parameters)
     errors = holdout.errors(model, rows, fold)

@@ -24,12 +24,14 @@ LEAST_ALLOWANCE = 0.2  # for one network's round; less would only pay for buildi
 MANY_OUTPUTS = 6  # their free runs cost so much that training on single steps alone may win
 USUAL_WORK, MOST_EFFORT = 102, 5  # of the default budget; a larger one pays for longer lessons
 SURVIVORS = (4, 3, 2)  # after the first rounds, the second, and all later ones
+MOST_ATTEMPTS = 5  # at a structure; two structures then have enough for a full blend
+LEAST_ATTEMPT = 0.1  # of all work; with less, a new start could not catch up
 BEHIND = (4.0, 2.5, 2.0)  # times the best score, from where a network will not catch up
 
 
 def start(pool: Pool, invariant: tuple[str, ...]) -> list[Learned]:
     """Networks over each state, then variations of the best two, and the best without units."""
-    if pool.criterion().is_exact(pool.criterion().rank(pool.trials)[0]):
+    if pool.is_exact():
         return []
     longest = _longest(pool)
     plain = [Candidate("nonlinear", Monomials(1), state) for state in _states(pool, invariant)]
@@ -58,7 +60,7 @@ def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
         while len(alive) > SURVIVORS[-1] and sum(trial.wanted_work for trial in alive) > work / 2:
             alive.pop()  # a few whole lessons teach more than many that are cut short
         allowance = work / max(sum(len(trial.members) for trial in alive), 1)
-        if not alive or allowance < LEAST_ALLOWANCE or criterion.is_exact(best):
+        if not alive or allowance < LEAST_ALLOWANCE or pool.is_exact():
             return
         pupils = [
             (t.candidate, t.members, t.next_lesson(pool.holdout, _longest(pool), effort))
@@ -71,6 +73,20 @@ def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
             if EQUAL_WITHIN * criterion.error(after) < criterion.error(before)
             or after.horizon > before.horizon
         ]
+
+
+def try_again(pool: Pool, share: float) -> None:
+    """Spend what is left of this share of the work on the best structures, from other starts.
+
+    Some starts end in a better optimum, and all of them err differently, which is good for a blend.
+    """
+    for attempt in range(1, MOST_ATTEMPTS):
+        criterion, networks = pool.criterion(), pool.of_type(Learned)
+        if not networks or pool.left(share) < LEAST_ATTEMPT * pool.total or pool.is_exact():
+            return
+        best = list(dict.fromkeys(trial.candidate for trial in criterion.rank(networks)))[:2]
+        lessons = [learners.first_lesson(c, _longest(pool))._replace(attempt=attempt) for c in best]
+        carry_on(pool, _start_all(pool, list(zip(best, lessons, strict=True))), share)
 
 
 def _states(pool: Pool, invariant: tuple[str, ...]) -> list[Embedding]:

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from koopman_id.data.episodes import Dataset
 from koopman_id.evaluation.folds import FOLDS, HoldOut
+from koopman_id.evaluation.validation import strays
 from koopman_id.fitting.auto import work
-from koopman_id.fitting.auto.ranking import AnyTrial, Criterion
-from koopman_id.fitting.auto.trials import Trial
+from koopman_id.fitting.auto.ranking import EQUAL_WITHIN, EXACT, AnyTrial, Criterion
+from koopman_id.fitting.auto.trials import Regressed, Trial
 from koopman_id.model.embedding import Embedding, Rows
+from koopman_id.model.realization import Model
 
 DELAYS = (0, 1, 2, 4, 8, 16)  # doubling, since the first few matter most
 WARM_UP = 16  # steps for hidden states to find their values; as long a past as delays can hold
@@ -35,11 +38,10 @@ class Pool:
         data: Dataset,
         plain: Embedding,
         budget: float,
-        jobs: int,
         progress: Callable[[str], object] | None,
     ) -> None:
         self.total, self.spent = work.PER_SECOND_OF_BUDGET * budget, 0.0
-        self._jobs, self._progress = jobs, progress
+        self._progress = progress
         lengths = [len(episode) for episode in data.episodes]
         typical = np.median(np.repeat(lengths, lengths))
         longest = min(typical / EPISODE_PER_DELAY, data.snapshots / SNAPSHOTS_PER_DELAY)
@@ -62,6 +64,21 @@ class Pool:
         """How to rank the trials so far."""
         return Criterion.of(self.trials, self.trivial)
 
+    def is_exact(self) -> bool:
+        """Whether nothing can predict better than the best trial."""
+        criterion = self.criterion()
+        return criterion.error(criterion.rank(self.trials)[0]) < EQUAL_WITHIN * EXACT
+
+    def is_fragile(self, model: Model) -> bool:
+        """Whether it runs away under other inputs, though the plant does not seem to."""
+        return self._settles and not model.embedding.invariant and strays(model, self.holdout.data)
+
+    @cached_property
+    def _settles(self) -> bool:
+        linear = [trial for trial in self.of_type(Regressed) if trial.candidate.is_plain_linear]
+        best = self.criterion().rank(linear)[0]
+        return not strays(best.fold_models(self.holdout)[0], self.holdout.data)
+
     def of_type(self, kind: type[AnyTrial]) -> list[AnyTrial]:
         return [trial for trial in self.trials if isinstance(trial, kind)]
 
@@ -71,7 +88,7 @@ class Pool:
         """Say what happens next, and do the job for each order, in parallel."""
         if orders:
             self.tell(news)
-        return work.run_all(job, orders, self._jobs)
+        return work.run_all(job, orders)
 
     def tell(self, news: str) -> None:
         """Report what happens next, with the work done and the least error so far."""

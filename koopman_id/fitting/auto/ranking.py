@@ -1,6 +1,6 @@
 """Which of many cross-validated trials is the best."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -46,12 +46,12 @@ class Criterion:
     @classmethod
     def of(cls, trials: Sequence[Trial], trivial: Sequence[Errors]) -> "Criterion":
         folds = min(len(trial.errors) for trial in trials)
-        errors = [Errors.pooled(trial.errors[:folds]) for trial in trials]
+        errors = [_on_first(folds, trial) for trial in trials]
         best = np.min([np.where(e.diverged, np.inf, e.means) for e in errors], axis=0)
         predictable = best < PREDICTABLE * Errors.pooled(trivial[:folds]).means
         horizons = int(np.flatnonzero(predictable).max(initial=0)) + 1
         linear = [
-            Errors.pooled(trial.errors)
+            trial.pooled
             for trial in trials
             if isinstance(trial, Regressed) and trial.candidate.is_plain_linear
         ]
@@ -61,11 +61,11 @@ class Criterion:
 
     def error(self, trial: Trial) -> float:
         """The mean error, in units of the outputs' spread."""
-        return self._combine(self._pooled(trial))
+        return self._combine(_on_first(self.folds, trial))
 
     def output_errors(self, trial: Trial) -> Array:
         """The same for each output."""
-        return self._by_output(self._pooled(trial))
+        return self._by_output(_on_first(self.folds, trial))
 
     def score(self, trial: Trial) -> float:
         return _burden(trial) * self.error(trial)
@@ -74,12 +74,8 @@ class Criterion:
         """The score over the shortest horizon alone."""
         return replace(self, horizons=min(self.horizons, 2)).score(trial)
 
-    def is_exact(self, trial: Trial) -> bool:
-        """Whether nothing can predict better."""
-        return self.error(trial) < EQUAL_WITHIN * EXACT
-
     def refuses(self, trial: Trial) -> bool:
-        diverged = Errors.pooled(trial.errors).diverged
+        diverged = trial.pooled.diverged
         return bool((diverged[: self.horizons] if self.unstable_plant else diverged).any())
 
     def rank(self, trials: Sequence[AnyTrial]) -> list[AnyTrial]:
@@ -87,6 +83,12 @@ class Criterion:
         ranked = sorted(trials, key=lambda trial: (self.refuses(trial), self.score(trial)))
         winner = self._choose([trial for trial in ranked if not self.refuses(trial)] or ranked)
         return [winner, *(trial for trial in ranked if trial is not winner)]
+
+    def winners(self, trials: Sequence[AnyTrial]) -> Iterator[AnyTrial]:
+        """The winner, then the one that would win without its structure, and so on."""
+        while trials:
+            yield (winner := self.rank(trials)[0])
+            trials = [t for t in trials if t.outline.description != winner.outline.description]
 
     def _choose(self, ranked: Sequence[AnyTrial]) -> AnyTrial:
         """The smallest of the best's equals, unless its lead over the blend looks like luck.
@@ -101,14 +103,12 @@ class Criterion:
         folds = np.array([self._fold_scores(trial) for trial in (leader, *ranked)])
         if np.all(folds[0] <= CLEARLY * folds.min(axis=0)):
             return leader
+        sharpest = _on_first(self.folds, leader).short
         for blend in (trial for trial in ranked if isinstance(trial, Blended)):
-            as_sharp = self._pooled(blend).short <= CLEARLY * self._pooled(leader).short
+            as_sharp = _on_first(self.folds, blend).short <= CLEARLY * sharpest
             if as_sharp and self.score(blend) <= NEAR * best:
                 return blend
         return leader
-
-    def _pooled(self, trial: Trial) -> Errors:
-        return Errors.pooled(trial.errors[: self.folds])
 
     def _fold_scores(self, trial: Trial) -> list[float]:
         return [_burden(trial) * self._combine(errors) for errors in trial.errors[: self.folds]]
@@ -128,6 +128,10 @@ def one_per_structure(ordered: Iterable[AnyTrial]) -> list[AnyTrial]:
     for trial in ordered:
         firsts.setdefault(trial.outline.description, trial)
     return list(firsts.values())
+
+
+def _on_first(folds: int, trial: Trial) -> Errors:
+    return trial.pooled if folds == len(trial.errors) else Errors.pooled(trial.errors[:folds])
 
 
 def _burden(trial: Trial) -> float:

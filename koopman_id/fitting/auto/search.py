@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
+import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -12,14 +14,14 @@ from koopman_core.errors import SettingError, UnknownNameError
 from koopman_id.data.episodes import Dataset
 from koopman_id.data.quality import without_stray_inputs
 from koopman_id.evaluation.folds import FOLDS, Errors
-from koopman_id.evaluation.validation import strays, validate
+from koopman_id.evaluation.validation import validate
 from koopman_id.evaluation.verdict import Verdict
 from koopman_id.fitting.auto import dictionary_search, network_search
-from koopman_id.fitting.auto.blending import Blended, blend
+from koopman_id.fitting.auto.blending import Blended
 from koopman_id.fitting.auto.learners import Learned
 from koopman_id.fitting.auto.pool import Pool
 from koopman_id.fitting.auto.ranking import NEAR, one_per_structure
-from koopman_id.fitting.auto.trials import Regressed, Trial
+from koopman_id.fitting.auto.trials import Trial
 from koopman_id.fitting.edmd import embed
 from koopman_id.fitting.noise import with_noise
 from koopman_id.fitting.structure import without_sign_flips
@@ -30,6 +32,7 @@ REFINING, FINAL_FIT = 0.3, 0.08  # shares of all work
 LARGEST_BLEND = 1200  # functions of all members together; more would slow a controller down
 MOST_HIDDEN = 12  # states of all members together, likewise
 MOST_MEMBERS = 8  # beyond them a mean gains little from its number, and loses by the worse ones
+MOST_TESTED = 3 * MOST_MEMBERS  # for running away; enough to leave a full blend of networks
 FINAL_FITS = 4  # trials that are fitted on all data, at most, in search of one that stays sound
 
 
@@ -96,11 +99,12 @@ def auto_fit(
         raise UnknownNameError("kind", str(kind), KINDS)
     if not 0 < budget < math.inf or jobs == 0:
         raise SettingError("the budget must be positive seconds, and the number of jobs not zero")
-    with threadpool_limits(1):  # the number of threads would change the order of sums
+    # The number of threads would change the order of sums.
+    with threadpool_limits(1), joblib.parallel_config(n_jobs=jobs):
         plain = embed(data, 0, 0, angles)
         data, left_out = without_stray_inputs(data)
         data, flips = without_sign_flips(data)
-        pool = Pool(data, plain, budget, jobs, progress)
+        pool = Pool(data, plain, budget, progress)
         pool.doubts += left_out + flips
         dictionary_search.screen(pool, kind)
         invariant = dictionary_search.find_invariant(pool, kind)
@@ -110,21 +114,23 @@ def auto_fit(
             network_search.carry_on(pool, networks, 1 - FINAL_FIT)
         dictionary_search.refine(pool, kind, pool.left(1 - 2 * FINAL_FIT))
         if kind in (None, "nonlinear"):
+            network_search.try_again(pool, 1 - 2 * FINAL_FIT)
             _blend(pool)
         return _finish(pool, data, kind)
 
 
 def _blend(pool: Pool) -> None:
     """Try the mean of the structures that are nearly as good as the best, and of such networks."""
-    criterion = pool.criterion()
+    criterion, holdout = pool.criterion(), pool.holdout
     ranked = one_per_structure(criterion.rank(pool.trials))
     limit = NEAR * criterion.score(ranked[0])
     near = [t for t in ranked if criterion.score(t) <= limit and not criterion.refuses(t)]
     invariant = set(ranked[0].outline.embedding.invariant)  # one member without would spoil it
     near = [trial for trial in near if invariant <= set(trial.outline.embedding.invariant)]
+    near = [t for t in near[:MOST_TESTED] if not any(map(pool.is_fragile, t.fold_models(holdout)))]
     networks = [trial for trial in near if isinstance(trial, Learned)]
     groups = dict.fromkeys([_as_many_as_fit(near), _as_many_as_fit(networks)])
-    orders = [(pool.holdout, members) for members in groups if len(members) > 2]
+    orders = [(holdout, members) for members in groups if len(members) > 2]
     pool.trials += pool.run("blending the best", Blended.of, orders)
 
 
@@ -136,10 +142,16 @@ def _as_many_as_fit(trials: Sequence[Trial]) -> tuple[Trial, ...]:
 
 
 def _fit_on_all(trial: Trial, data: Dataset, allowance: float) -> Model:
-    """A network's drift, and its fit to a short log, owe much to chance; so blend the folds'."""
+    """A network's drift, and its fit to a short log, owe much to chance; so blend the folds'.
+
+    For the same reason, the networks of a blend each go on from another fold.
+    """
     if isinstance(trial, Learned) and len(trial.members) > (1 if trial.needs_long_runs else FOLDS):
-        each = _as_many_as_fit([replace(trial, members=(member,)) for member in trial.members])
-        return blend([one.fit(data, allowance / len(each)) for one in each])
+        trial = Blended(trial.outline, trial.errors, _as_many_as_fit([trial] * len(trial.members)))
+    if isinstance(trial, Blended):
+        members = enumerate(trial.members)
+        each = (one.from_fold(k) if isinstance(one, Learned) else one for k, one in members)
+        trial = replace(trial, members=tuple(each))
     return trial.fit(data, allowance)
 
 
@@ -147,26 +159,23 @@ def _finish(pool: Pool, data: Dataset, kind: str | None) -> Selection:
     """Fit the best trial on all data, or one of the next if that fit is not sound."""
     criterion = pool.criterion()
     ranked = criterion.rank([trial for trial in pool.trials if kind in (None, trial.outline.kind)])
-    # A correct model of a plant that runs away strays too.
-    linear = criterion.rank([t for t in pool.of_type(Regressed) if t.candidate.is_plain_linear])[0]
-    settles = not strays(linear.fold_models(pool.holdout)[0], pool.holdout.data)
     horizon = pool.holdout.horizons[criterion.horizons - 1] if criterion.unstable_plant else None
     fits: list[tuple[bool, bool, int, Trial, Model]] = []
     allowance = min(max(pool.left(), FINAL_FIT * pool.total), 2 * FINAL_FIT * pool.total)
-    for trial in one_per_structure(ranked)[:FINAL_FITS]:
+    for trial in islice(criterion.winners(ranked), FINAL_FITS):
         if fits and not fits[0][0] and criterion.score(trial) > NEAR * criterion.score(ranked[0]):
             break
         pool.tell("fitting the best on all of the data")
         model = _fit_on_all(trial, data, allowance)
         diverges = criterion.refuses(trial) or validate(model, data, horizon).diverged
-        fragile = settles and not model.embedding.invariant and strays(model, pool.holdout.data)
+        fragile = pool.is_fragile(model)
         fits.append((diverges, fragile, len(fits), trial, model))
         if not (diverges or fragile):
             break
     *_, winner, model = min(fits)
 
     trivial = Errors.pooled(pool.trivial[: len(winner.errors)])
-    errors, unstable = Errors.pooled(winner.errors), criterion.unstable_plant
+    errors, unstable = winner.pooled, criterion.unstable_plant
     verdict = Verdict.of(model, pool.holdout, errors, trivial, unstable, pool.doubts)
     diverging = [trial for diverges, *_, trial, _ in fits if diverges]
     entries = (

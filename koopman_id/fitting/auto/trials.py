@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 
 from koopman_core.arrays import Array
@@ -54,6 +54,11 @@ class Trial(ABC):
 
     outline: Outline
     errors: tuple[Errors, ...]
+
+    @cached_property
+    def pooled(self) -> Errors:
+        """The errors of all its folds together."""
+        return Errors.pooled(self.errors)
 
     @abstractmethod
     def fold_models(self, holdout: HoldOut) -> list[Model]:

@@ -58,11 +58,9 @@ def iteration_work(loss: Loss) -> float:
     return 2e-3 + runs + (rows + count) * count**2 / PRODUCTS_PER_SECOND
 
 
-def run_all(
-    job: Callable[..., Result], orders: Sequence[tuple[Any, ...]], jobs: int
-) -> list[Result]:
-    """The job's result for each order's arguments, computed by so many of joblib's workers."""
-    parallel = joblib.Parallel(jobs if len(orders) > 1 else 1, batch_size=1)
+def run_all(job: Callable[..., Result], orders: Sequence[tuple[Any, ...]]) -> list[Result]:
+    """The job's result for each order's arguments, computed as joblib is configured to."""
+    parallel = joblib.Parallel(None if len(orders) > 1 else 1, batch_size=1)
     return list(parallel(joblib.delayed(_on_one_thread)(job, *order) for order in orders))
 
 

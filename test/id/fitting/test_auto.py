@@ -19,7 +19,7 @@ from koopman_id.fitting.auto.candidates import handicap
 from koopman_id.fitting.edmd import embed
 from test import systems
 
-QUICK = {"budget": 3, "jobs": 1}
+QUICK = {"budget": 1, "jobs": 1}
 
 
 def test_a_linear_system_gets_the_smallest_model():
@@ -33,7 +33,7 @@ def test_a_hidden_state_and_a_nonlinearity_are_both_found():
         return systems.linear(x, u) + np.array([0.1 * u[0] ** 2, 0])
 
     train, test = (systems.logged(step, 12, seed=s).select(["p"], ["a", "b"]) for s in (0, 1))
-    model = auto_fit(train, "nonlinear", jobs=1).model
+    model = auto_fit(train, "nonlinear", budget=3, jobs=1).model
     assert model.kind == "nonlinear"
     assert model.embedding.delays >= 1
     assert validate(model, test).normalized_error < 1e-3
@@ -120,7 +120,7 @@ def test_the_model_is_the_same_with_any_number_of_workers(tmp_path):
     data, news = systems.logged(step, 110, noise=1e-3), []
     for jobs in (1, 2):
         with joblib.parallel_config(backend="threading"):
-            model = auto_fit(data, budget=4, jobs=jobs, progress=news.append).model
+            model = auto_fit(data, budget=2.5, jobs=jobs, progress=news.append).model
         model.save(tmp_path / f"{jobs}.yaml")
     assert (tmp_path / "1.yaml").read_text() == (tmp_path / "2.yaml").read_text()
     assert any("learning" in line for line in news)
@@ -138,6 +138,16 @@ def test_a_position_that_does_not_matter_leaves_the_model_valid_far_beyond_the_l
     np.testing.assert_allclose(
         selection.model.simulate(truth[:3], inputs), truth, atol=0.02, rtol=0
     )
+
+
+def test_a_position_that_matters_is_kept_even_where_disturbances_hide_much_of_its_effect():
+    random = np.random.default_rng(0)
+
+    def cart(x, u):
+        push = 0.2 * (1 + 0.5 * x[0]) * u[0] + random.normal(0, 0.06)
+        return np.array([x[0] + 0.1 * x[1], 0.9 * x[1] + push])
+
+    assert auto_fit(systems.logged(cart, 110), **QUICK).model.embedding.invariant == ()
 
 
 def test_a_stray_input_value_does_not_shrink_its_gain():
