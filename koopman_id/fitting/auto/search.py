@@ -120,7 +120,11 @@ def auto_fit(
 
 
 def _blend(pool: Pool) -> None:
-    """Try the mean of the structures that are nearly as good as the best, and of such networks."""
+    """Try the mean of the structures that are nearly as good as the best.
+
+    Models of one family share their errors beyond the log, which no fold shows. So networks are
+    blended alone only where dictionaries would be too large.
+    """
     criterion, holdout = pool.criterion(), pool.holdout
     ranked = one_per_structure(criterion.rank(pool.trials))
     limit = NEAR * criterion.score(ranked[0])
@@ -129,9 +133,10 @@ def _blend(pool: Pool) -> None:
     near = [trial for trial in near if invariant <= set(trial.outline.embedding.invariant)]
     near = [t for t in near[:MOST_TESTED] if not any(map(pool.is_fragile, t.fold_models(holdout)))]
     networks = [trial for trial in near if isinstance(trial, Learned)]
-    groups = dict.fromkeys([_as_many_as_fit(near), _as_many_as_fit(networks)])
-    orders = [(holdout, members) for members in groups if len(members) > 2]
-    pool.trials += pool.run("blending the best", Blended.of, orders)
+    members = max(_as_many_as_fit(near), _as_many_as_fit(networks), key=len)
+    if len(members) > 2:
+        pool.tell("blending the best")
+        pool.trials.append(Blended.of(holdout, members))
 
 
 def _as_many_as_fit(trials: Sequence[Trial]) -> tuple[Trial, ...]:
