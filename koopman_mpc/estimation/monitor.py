@@ -194,7 +194,7 @@ class Monitor:
 def _check(work: Bundle, outputs: Array, acted: Array, reference: Array, elapsed: float) -> int:
     """The gravest finding, or -1 if the model cannot predict from these numbers."""
     predictor, memory, limits, scratch, sample_time = work.parts
-    signals, inputs = memory.signals, acted[None]
+    signals, inputs = memory.signals, acted[None, :]  # Numba 0.59 needs the colon.
     no_drift, from_literal = scratch[0], scratch[1]
     n, split, following = len(outputs), predictor.dynamics.output_size, predictor.states[1]
     was_held = memory.doubted[0] > 0

@@ -145,7 +145,7 @@ class Observer(History):
 def _filter(work: Bundle, measured: Array, acted: Array) -> bool:
     """Advance the state and the covariance of (outputs, hidden states, drift), then correct."""
     predictor, variances, (state, drift, covariance), (half, advanced) = work.parts
-    inputs, model_error, change, noise = acted[None], variances[0], variances[1], variances[2]
+    inputs, model_error, change, noise = acted[None, :], variances[0], variances[1], variances[2]
     advance(predictor, state, inputs, drift)
     differentiate(predictor, inputs)
     for a in range(len(state)):
