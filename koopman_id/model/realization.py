@@ -323,7 +323,11 @@ def _point(values: ArrayLike, width: int, what: str) -> Array:
 
 
 def as_rows(values: ArrayLike, width: int, what: str) -> Array:
-    array = np.asarray(values, dtype=float)
+    """The values as a table of this width; `what` names its columns in an error."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError(f"the {what} must be an array of numbers, with {width} in a row") from None
     rows = array.reshape(-1, 1) if width == 1 and array.ndim < 2 else np.atleast_2d(array)
     if rows.ndim != 2 or rows.shape[1] != width or len(rows) == 0:
         raise DataError(f"the model has {width} {what}, but those given have shape {array.shape}")

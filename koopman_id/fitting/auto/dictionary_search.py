@@ -11,7 +11,7 @@ from koopman_core.spelling import spelled
 from koopman_id.fitting.auto import candidates, trials
 from koopman_id.fitting.auto.candidates import Candidate
 from koopman_id.fitting.auto.pool import Pool
-from koopman_id.fitting.auto.ranking import CLEARLY, EXACT, one_per_structure
+from koopman_id.fitting.auto.ranking import CLEARLY, EXACT, NEAR, one_per_structure
 from koopman_id.fitting.auto.trials import Regressed
 from koopman_id.fitting.structure import find_integrals, find_quaternions
 from koopman_id.model.dictionaries import Monomials
@@ -122,11 +122,14 @@ def _without_effect(pool: Pool, probe: Regressed, names: tuple[str, ...]) -> tup
     criterion = pool.criterion()
     short = replace(criterion, horizons=min(criterion.horizons, 3)).output_errors
     before, longest = probe.pooled, criterion.horizons - 1
+    # A probe that lacks a state, such as a velocity, guesses it from whatever levels it has.
+    sharpest = min(map(criterion.short_score, pool.trials))
+    step_effect = STEP_EFFECT if criterion.short_score(probe) < NEAR * sharpest else RUN_EFFECT
 
     def as_good(trial: Regressed) -> bool:
         after = trial.pooled
         return bool(
-            np.all(after.by_output[0] < STEP_EFFECT * before.by_output[0] + EXACT)
+            np.all(after.by_output[0] < step_effect * before.by_output[0] + EXACT)
             and np.all(short(trial) < RUN_EFFECT * short(probe))
             and after.means[longest] < LEAK * before.means[longest]
         )
