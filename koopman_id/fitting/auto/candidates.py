@@ -1,7 +1,7 @@
 """The model structures that the search tries."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product, takewhile
 
 import numpy as np
@@ -30,11 +30,16 @@ GAUSSIAN_SIZES = (25, 100, 300)  # each rung about as many times larger as a pol
 
 @dataclass(frozen=True)
 class Candidate:
-    """A structure whose ridge is yet to be chosen."""
+    """A structure whose ridge is yet to be chosen.
+
+    Attributes:
+        family: The first dictionary of its ladder, if it is on one.
+    """
 
     kind: str
     dictionary: Dictionary
     embedding: Embedding
+    family: Dictionary | None = field(default=None, compare=False)
 
     @property
     def is_plain_linear(self) -> bool:
@@ -90,7 +95,8 @@ def ladders(
     """The families beyond ARX, the most often useful first, each as far as it is affordable."""
     result = [[Candidate("nonlinear", d, embeddings[0])] for d in rigid_body(quaternions)]
     for family, embedding, kind in product(_FAMILIES, embeddings, kinds):
-        result.append([Candidate(kind, d, embedding) for d in family(kind, embedding)])
+        rungs = list(family(kind, embedding))
+        result.append([Candidate(kind, d, embedding, rungs[0]) for d in rungs])
     result = [list(takewhile(affordable, ladder)) for ladder in result if ladder]
     return [ladder for ladder in result if ladder and ladder[0].kind in kinds]
 

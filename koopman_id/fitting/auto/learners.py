@@ -30,6 +30,7 @@ ERRORS_PER_PARAMETER = 8  # a network grows no further than the log can determin
 MOST_PARAMETERS = 2000  # ... nor beyond a second for each iteration
 DRIFT, FAR_LONGER = 2.0, 4  # errors so much larger, over runs so much longer, are a drift ...
 STILL_NEAR = 0.5  # ... that training can remove, if they stay within this share of the spread
+CLEAR_GAIN = 0.1  # in `plain_error`, or 5%; a light tail always gains a little on the data it fits
 STARTING_WORK = 0.1  # of building a network and judging it
 
 
@@ -130,7 +131,8 @@ class Learned(Trial):
             iterations = min(max(int(allowance / 2 / iteration_work(loss)), 1), ITERATIONS)
             parameters, _ = descend(loss, parameters, _decay(rows, rows.spans), iterations)
             fits.append(parameters)
-        model = network.model(min(fits, key=loss.plain_error))
+        heavy, light = map(loss.plain_error, fits)
+        model = network.model(fits[1] if light < heavy - CLEAR_GAIN else fits[0])
         return replace(model, residual=one_step_error(model, rows))
 
     def __str__(self) -> str:

@@ -24,7 +24,7 @@ LEAST_ALLOWANCE = 0.2  # for one network's round; less would only pay for buildi
 MANY_OUTPUTS = 6  # their free runs cost so much that training on single steps alone may win
 USUAL_WORK, MOST_EFFORT = 102, 5  # of the default budget; a larger one pays for longer lessons
 SURVIVORS = (4, 3, 2)  # after the first rounds, the second, and all later ones
-MOST_ATTEMPTS = 5  # at a structure; two structures then have enough for a full blend
+MOST_ATTEMPTS = 5  # at a structure; the best of more would mostly be the luckiest
 LEAST_ATTEMPT = 0.1  # of all work; with less, a new start could not catch up
 BEHIND = (4.0, 2.5, 2.0)  # times the best score, from where a network will not catch up
 
@@ -76,10 +76,7 @@ def carry_on(pool: Pool, alive: Sequence[Learned], share: float) -> None:
 
 
 def try_again(pool: Pool, share: float) -> None:
-    """Spend what is left of this share of the work on the best structures, from other starts.
-
-    Some starts end in a better optimum, and all of them err differently, which is good for a blend.
-    """
+    """Spend what is left of this share of the work on the best structures, from other starts."""
     for attempt in range(1, MOST_ATTEMPTS):
         criterion, networks = pool.criterion(), pool.of_type(Learned)
         if not networks or pool.left(share) < LEAST_ATTEMPT * pool.total or pool.is_exact():

@@ -21,7 +21,7 @@ from koopman_id.fitting.auto.blending import Blended
 from koopman_id.fitting.auto.learners import Learned
 from koopman_id.fitting.auto.pool import Pool
 from koopman_id.fitting.auto.ranking import NEAR, one_per_structure
-from koopman_id.fitting.auto.trials import Trial
+from koopman_id.fitting.auto.trials import Regressed, Trial
 from koopman_id.fitting.edmd import embed
 from koopman_id.fitting.noise import with_noise
 from koopman_id.fitting.structure import without_sign_flips
@@ -32,7 +32,6 @@ REFINING, FINAL_FIT = 0.3, 0.08  # shares of all work
 LARGEST_BLEND = 1200  # functions of all members together; more would slow a controller down
 MOST_HIDDEN = 12  # states of all members together, likewise
 MOST_MEMBERS = 8  # beyond them a mean gains little from its number, and loses by the worse ones
-MOST_TESTED = 3 * MOST_MEMBERS  # for running away; enough to leave a full blend of networks
 FINAL_FITS = 4  # trials that are fitted on all data, at most, in search of one that stays sound
 
 
@@ -120,29 +119,34 @@ def auto_fit(
 
 
 def _blend(pool: Pool) -> None:
-    """Try the mean of the structures that are nearly as good as the best.
+    """Try the mean of sound models that predict nearly as well as the best, all of them different.
 
-    Models of one family share their errors beyond the log, which no fold shows. So networks are
-    blended alone only where dictionaries would be too large.
+    Models of one family, over one state, share their errors, above all beyond the log.
     """
     criterion, holdout = pool.criterion(), pool.holdout
-    ranked = one_per_structure(criterion.rank(pool.trials))
-    limit = NEAR * criterion.score(ranked[0])
-    near = [t for t in ranked if criterion.score(t) <= limit and not criterion.refuses(t)]
-    invariant = set(ranked[0].outline.embedding.invariant)  # one member without would spoil it
-    near = [trial for trial in near if invariant <= set(trial.outline.embedding.invariant)]
-    near = [t for t in near[:MOST_TESTED] if not any(map(pool.is_fragile, t.fold_models(holdout)))]
-    networks = [trial for trial in near if isinstance(trial, Learned)]
-    members = max(_as_many_as_fit(near), _as_many_as_fit(networks), key=len)
-    if len(members) > 2:
+    best, *_ = ranked = one_per_structure(criterion.rank(pool.trials))
+    invariant = set(best.outline.embedding.invariant)  # one member without would spoil it
+    different: dict[object, Trial] = {}
+    for trial in (trial for trial in ranked if isinstance(trial, Learned | Regressed)):
+        candidate = trial.candidate
+        family = type(trial), candidate.family or candidate.dictionary, candidate.embedding
+        if (
+            family not in different
+            and len(different) < MOST_MEMBERS
+            and invariant <= set(candidate.embedding.invariant)
+            and criterion.error(trial) <= NEAR * criterion.error(best)
+            and not criterion.refuses(trial)
+            and not any(map(pool.is_fragile, trial.fold_models(holdout)))
+        ):
+            different[family] = trial
+    if len(members := _as_many_as_fit(list(different.values()))) > 2:
         pool.tell("blending the best")
         pool.trials.append(Blended.of(holdout, members))
 
 
 def _as_many_as_fit(trials: Sequence[Trial]) -> tuple[Trial, ...]:
-    sizes = [(trial.outline.size, trial.outline.embedding.hidden, 1) for trial in trials]
-    totals = np.reshape(sizes, (-1, 3)).cumsum(axis=0)
-    fit = np.all(totals <= (LARGEST_BLEND, MOST_HIDDEN, MOST_MEMBERS), axis=1)
+    sizes = [(trial.outline.size, trial.outline.embedding.hidden) for trial in trials]
+    fit = np.all(np.reshape(sizes, (-1, 2)).cumsum(axis=0) <= (LARGEST_BLEND, MOST_HIDDEN), axis=1)
     return tuple(trials[: fit.sum()])
 
 
