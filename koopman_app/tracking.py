@@ -31,9 +31,6 @@ from koopman_mpc.problem import read_settings
 from koopman_mpc.supervision.settings import NodeSettings
 
 MOST_STEPS = 10_000_000  # a longer reference is in other units than seconds
-# A model knows the tip only roughly as a function of the joints. A plan that looks farther ahead
-# than this many steps swings the spare joints about to profit from the model's errors.
-TIP_HORIZON = 12
 LOGGED = 1.1  # times the working range; episodes drift so far, and a model fails soon after
 BLOCK_M_SIZE = 0.5  # metres, as in the paper
 
@@ -251,8 +248,6 @@ def _arm_settings(arm: Arm, reference: Reference) -> dict[str, object]:
         bounds = {n: r for n, r in ranges if n not in reference.names and np.isfinite(r).all()}
         low, high = np.reshape(list(bounds.values()), (-1, 2)).T
         settings |= {"bounded_outputs": tuple(bounds), "output_min": low, "output_max": high}
-        if set(reference.names) <= set(TIP):
-            settings |= {"horizon": TIP_HORIZON, "terminal_weight": 1.0}
     return settings
 
 

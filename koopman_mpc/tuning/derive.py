@@ -13,7 +13,7 @@ import numpy as np
 from koopman_core.arrays import Array
 from koopman_id.model.realization import Model
 from koopman_mpc.estimation.observer import observer_variances
-from koopman_mpc.objective import PAPER, Objective, Tuning
+from koopman_mpc.objective import PAPER, Objective, Tuning, expand
 from koopman_mpc.prediction import model_error
 from koopman_mpc.problem import Problem
 from koopman_mpc.tuning.effort import affordable_steps
@@ -39,6 +39,9 @@ LOSS = 1.05  # what a horizon may cost over an endless one, to count as long eno
 SMALL_SHARE, ALIKE = 0.01, 0.5
 # The sensitivity of a quick arm. An unstable plant's is larger, but tells of no more curvature.
 MOST_SENSITIVITY = 0.05
+# A weight that suits the mean of the inputs' directions would stall one that is far weaker, such as
+# two joints that swing a whole arm between them. It counts for at most so many times the weakest.
+LOPSIDED = 8.0
 LEAST_DIFFERENCE = 0.3  # between responses: a robot is never quite as linear as its model
 
 
@@ -67,22 +70,24 @@ def _derive(model: Model, problem: Problem) -> Tuning:
 
     responses = np.array([each.tracked_response(horizon) for each in regulators])
     mean = responses.mean(axis=0)
-    difference = _typical([np.linalg.norm(each - mean) for each in responses]) / np.linalg.norm(
-        mean
-    )
-    size = _typical([(each**2).sum(axis=(0, 1)).mean() for each in responses])
-    sensitivity = (
-        min(size, MOST_SENSITIVITY)
-        * np.clip(np.nan_to_num(difference) / ALIKE, LEAST_DIFFERENCE, 1) ** 2
-    )
+    departures = [np.linalg.norm(each - mean) for each in responses]
+    difference = _typical(departures) / np.linalg.norm(mean)
+    inputs, tracked = len(model.input_names), len(problem.tracked or model.output_names)
+    gains = np.linalg.svd(responses.reshape(len(plants), -1, inputs), compute_uv=False) ** 2
+    weakest = _typical(gains[:, min(inputs, tracked) - 1])
+    size = min(_typical(gains.mean(axis=1)), LOPSIDED * weakest, MOST_SENSITIVITY)
+    sensitivity = size * np.clip(difference / ALIKE, LEAST_DIFFERENCE, 1) ** 2
+    # Spare inputs would be spent on whatever the linear guess gets wrong.
+    is_trusted = difference <= (ALIKE if inputs <= tracked else 0.0)
 
-    def is_enough(share: float) -> bool:
-        return _typical([each.loss(horizon, share) for each in regulators]) <= LOSS
+    def is_enough(steps: int, share: float) -> bool:
+        return _typical([each.loss(steps, share) for each in regulators]) <= LOSS
 
     share = 0.0 if problem.terminal_weight else SMALL_SHARE
-    if share and difference <= ALIKE and not is_enough(0.0):
+    # Steps that the horizon has gained for a move at the bounds are not free to settle in.
+    if share and is_trusted and not is_enough(problem.horizon or PAPER.horizon, 0.0):
         share = 1.0
-    elif not is_enough(share):
+    elif not is_enough(horizon, share):
         horizon = longer
     tuning = tuning._replace(horizon=horizon, terminal_share=share, sensitivity=float(sensitivity))
     if problem.terminal_weight:
@@ -126,7 +131,10 @@ def _robust_loop(
         jitter = [(loop.jitter() / ranges).max() - JITTER for loop in loops]
         return max(_typical(growth) - 1e-3, 0), max(_typical(jitter), 0) * (len(weights) > 1)
 
-    ladder = sorted(product(range(len(weights)), range(len(OBSERVER_SPEEDS))), key=_gentleness)
+    # Errors of the model that are lost in the noise are not worth following at full speed.
+    noise = expand(problem, "sensor_noise", model.output_names, model.noise)
+    speeds = range(int(np.all(noise > model.residual)), len(OBSERVER_SPEEDS))
+    ladder = sorted(product(range(len(weights)), speeds), key=_gentleness)
     found = {}
     for rungs in ladder:
         found[rungs] = flaws(rungs[0], OBSERVER_SPEEDS[rungs[1]])
@@ -175,6 +183,6 @@ def _horizons(
     return [round(min(steps, longest)) for steps in (needed, 2 * needed)]
 
 
-def _typical(values: list[Any]) -> float:
+def _typical(values: list[Any] | Array) -> float:
     """The median, in which what is not a number counts as huge."""
     return float(np.median(np.nan_to_num(values, nan=1e30, posinf=1e30)))

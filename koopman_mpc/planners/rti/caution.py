@@ -25,7 +25,9 @@ RAMP = 4  # steps over which the reserve builds up, so that the present step may
 # many times that, as damping and as a weight, keeps a robot still at the edge of its reach.
 CURVATURE = 12.0
 GROWTH = 6.0  # of that weight with the shortfall: the farther out, the less the model is worth
-RINGING = 3e-3  # the most weight for the present error; it halves a quick loop's gain twice over
+# The most weight for the present error, which halves a quick loop's gain twice over. It is also no
+# more than the plant's sensitivity, or a sluggish direction would lag and so keep the error up.
+RINGING = 3e-3
 
 Level = tuple[float, float, float]
 """The present error, the shortfall and the size of the move under way, all scaled."""
@@ -38,13 +40,13 @@ class Caution(NamedTuple):
     Attributes:
         weights, bounds: Each flat: the values in use, the usual ones, and what caution adds.
         calming: Multiplies the added weights; zero turns all caution off.
-        curvature: That Gauss-Newton leaves out, for each unit of the shortfall.
+        sensitivity: See `Tuning`.
     """
 
     weights: tuple[Array, Array, Array]
     bounds: tuple[Array, Array, Array]
     calming: float
-    curvature: float
+    sensitivity: float
 
     @classmethod
     def of(cls, o: Objective, weights: Array, bounds: Array, calming: float) -> "Caution":
@@ -60,15 +62,16 @@ class Caution(NamedTuple):
             (weights.ravel(), weights.flatten(), heavier.ravel()),
             (bounds.ravel(), bounds.flatten(), inward.ravel()),
             float(calming),
-            CURVATURE * o.sensitivity,
+            o.sensitivity,
         )
 
 
 @inner
 def adapt(caution: Caution, distance: float, shortfall: float, move: float) -> float:
     """Set the weights and bounds for a `Level`; returns the least damping of the iterations."""
-    curvature = caution.curvature * shortfall
-    weight = curvature * (1 + GROWTH * shortfall) + min(distance * distance, RINGING)
+    curvature = CURVATURE * caution.sensitivity * shortfall
+    ringing = min(distance * distance, RINGING, caution.sensitivity)
+    weight = curvature * (1 + GROWTH * shortfall) + ringing
     reserve = min(max(move / FAR, 0.0), 1.0)
     for (values, usual, added), share in ((caution.weights, weight), (caution.bounds, reserve)):
         for a in range(len(values)):

@@ -11,7 +11,7 @@ import pytest
 
 from benchmarks.robots.equations import Crane, Quadrotor, Segway
 from benchmarks.robots.rig import control, log
-from benchmarks.robots.standard import CartPole, FourTanks, WeakPendulum
+from benchmarks.robots.standard import CartPole, FourTanks, Panda, WeakPendulum
 from koopman_id import SettingError, fit
 from koopman_mpc import Controller, Problem, Status
 
@@ -21,6 +21,7 @@ FITS = {
     Segway: LINEAR,
     Crane: LINEAR | {"delays": 4},
     FourTanks: LINEAR | {"delays": 4},
+    Panda: LINEAR,
     Quadrotor: {"kind": "nonlinear", "degree": 2},
     WeakPendulum: {"kind": "nonlinear", "degree": 3},
 }
@@ -41,6 +42,10 @@ def test_it_tracks_with_no_setting_and_survives_a_wrong_gain(kind, bar):
     robot, model = identified(kind)
     assert control(robot, model)[0] <= bar
     assert all(control(robot, model, gain)[0] <= 5 * bar for gain in (0.8, 1.25))
+
+
+def test_an_arm_whose_joints_differ_a_lot_in_inertia_is_not_slowed_to_its_lightest():
+    assert control(*identified(Panda))[0] <= 15
 
 
 def test_it_pumps_up_a_pendulum_that_it_cannot_lift():
