@@ -59,9 +59,8 @@ class CommandPublisher:
     def why_unheard(self) -> str:
         """Why the robot would not get a command, with the topics and types that are there."""
         if time.monotonic() > self._looked_at + _LOOK_INTERVAL:
-            # Once the robot has listened, a lapse in the graph must not redirect its commands.
+            # Once the robot has had a command, a lapse in the graph must not redirect the next.
             self._reason = ("" if self._was_heard else self._connect()) or self._unheard()
-            self._was_heard |= not self._reason
             self._looked_at = time.monotonic()
         return self._reason
 
@@ -83,6 +82,7 @@ class CommandPublisher:
 
     def send(self, command: Sequence[float]) -> None:
         """Publish one value for each input."""
+        self._was_heard |= not self._reason
         for route, composer, publisher in zip(
             self._routes, self._composers, self.publishers, strict=True
         ):

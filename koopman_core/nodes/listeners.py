@@ -25,8 +25,8 @@ _PLUMBING = re.compile(
     r"(rcl_interfaces|(rosgraph|lifecycle|diagnostic)_msgs)/|.*/(Snapshot|ControllerStatus)"
 )
 _MOST_TOPICS = 8  # In one message; the likeliest come first.
-_NAMING_TIME = 2.0  # Seconds by which discovery may find an endpoint before its node.
-_first_seen: dict[bytes, float] = {}
+_NAMING_TIME = 2.0  # Seconds by which discovery may know an endpoint before, or after, its node.
+_nameless_since: dict[bytes, float] = {}
 
 
 def declare_onlooker(node: Node) -> None:
@@ -55,7 +55,9 @@ def why_unheard(node: Node, publisher: Publisher) -> str:
     topic = publisher.topic_name
     if not (theirs := robot_subscriptions(node, topic)):
         return why_absent(node, topic)
-    if publisher.get_subscription_count() >= node.count_subscribers(topic):
+    # The count of matches and the graph lag each other, so the counts cannot vouch for a type.
+    is_our_type = any(each.topic_type == type_name(publisher.msg_type) for each in theirs)
+    if is_our_type and publisher.get_subscription_count() >= node.count_subscribers(topic):
         return ""
     obstacles = [_obstacle(publisher, each) for each in theirs]
     return obstacles[0] if all(obstacles) else ""
@@ -121,14 +123,16 @@ def _is_ours(node: Node, endpoint: TopicEndpointInfo) -> bool:
 
 
 def _identified(endpoints: list[TopicEndpointInfo]) -> list[TopicEndpointInfo]:
-    """Without those whose node is about to be known. Some, as behind a bridge, never are."""
-    now = time.monotonic()
-    return [
-        each
-        for each in endpoints
-        if each.node_name != "_NODE_NAME_UNKNOWN_"
-        or now > _first_seen.setdefault(bytes(each.endpoint_gid), now) + _NAMING_TIME
-    ]
+    """Without those that are just coming or going. Some, as behind a bridge, never have a node."""
+    now, identified = time.monotonic(), []
+    for each in endpoints:
+        key = bytes(each.endpoint_gid)
+        if each.node_name != "_NODE_NAME_UNKNOWN_":
+            _nameless_since.pop(key, None)
+        elif now <= _nameless_since.setdefault(key, now) + _NAMING_TIME:
+            continue
+        identified.append(each)
+    return identified
 
 
 def _offers(node: Node, endpoints: Callable[[str], list[Any]], role: str, like: str) -> str:

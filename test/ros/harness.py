@@ -65,7 +65,13 @@ class Graph:
         client = self.node.create_client(service_type, name)
         self.connect(client.service_is_ready, f"the service {name}")
         future = client.call_async(request or service_type.Request())
-        self.wait_until(future.done, f"an answer from {name}")
+
+        def is_lost():  # A server drops its answer if it has not yet discovered the client.
+            return any("failed to send response" in each.log for each in self.processes)
+
+        self.wait_until(lambda: future.done() or is_lost(), f"an answer from {name}")
+        if not future.done():
+            raise NotConnectedError(f"{name} did not discover the client")
         return future.result()
 
     def set_parameters(self, node, values):
