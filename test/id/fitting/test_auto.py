@@ -144,7 +144,7 @@ def test_a_position_that_matters_is_kept_even_where_disturbances_hide_much_of_it
     random = np.random.default_rng(0)
 
     def cart(x, u):
-        push = 0.2 * (1 + 0.5 * x[0]) * u[0] + random.normal(0, 0.06)
+        push = 0.2 * (1 + 0.25 * x[0]) * u[0] + random.normal(0, 0.06)
         return np.array([x[0] + 0.1 * x[1], 0.9 * x[1] + push])
 
     assert auto_fit(systems.logged(cart, 110), **QUICK).model.embedding.invariant == ()

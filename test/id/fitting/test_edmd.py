@@ -131,6 +131,8 @@ def test_bad_data_is_refused_by_name():
         Dataset.from_arrays([0, 1, 2], [0, np.nan, 0], 0.1)
     with pytest.raises(DataError, match="lower the delays"):
         fit(systems.logged(systems.linear, steps=3), delays=5)
+    with pytest.raises(DataError, match="outputs must be an array of numbers"):
+        fit(systems.logged(systems.linear), degree=1).simulate({"p": 0, "q": 0}, [[0, 0]])
 
 
 def test_the_published_arm_gives_the_known_errors_and_rank(shared_data):
