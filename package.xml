@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>koopman_control</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>From a robot's logged data to a Koopman model and a real-time model predictive controller</description>
   <maintainer email="maintainers@example.org">The koopman-control maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -82,7 +82,8 @@ class Problem(Settings):
     iterations: int = parameter(1, "QPs per step for rti.", range=(1, 1000))
     calming: float = parameter(
         1.0,
-        "How much rti slows the input while the reference is out of reach; 0 is no caution.",
+        "Multiplies the weight that rti adds on input changes while it is off the reference. 0 "
+        "turns off that weight and the input reserve.",
         range=(0.0, 1e6),
     )
     deadline: float = parameter(
@@ -107,8 +108,8 @@ class Problem(Settings):
     )
     stall_threshold: float = parameter(
         0.1,
-        "Stop if an output ignores this share of the inputs' range, or with safe_mode hold a fifth "
-        "of it; 0 is never.",
+        "Stop if an output does not respond although the inputs have moved by this share of their "
+        "range. With safe_mode hold, a fifth of the share is used. 0 turns the check off.",
         range=_ANY_SIZE,
     )
     reversal_threshold: float = parameter(

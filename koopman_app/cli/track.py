@@ -18,7 +18,7 @@ from koopman_mpc.planners import PLANNERS
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", required=True, metavar="FILE", help="a file from koopman fit")
-    add("--controller", choices=PLANNERS, help="default: rti, or kmpc for a linear model")
+    add("--controller", choices=PLANNERS, help="default: rti, or kmpc if that suits the model")
     add("--config", metavar="FILE", help="YAML with the controller's settings")
     add("--reference", default="block_m", metavar="block_m|FILE", help="default: block_m")
     add("--log", metavar="FILE", help="write the run as CSV")

@@ -106,7 +106,7 @@ def replay(
     elif len(models) > 1:
         notes.append(f"the run changed its model; leave out {spelled('model')} to follow that")
     if replayer.controller.method == "rti" and "monitor" not in json.loads(settings[0])["problem"]:
-        notes.append("the run is from release 1, whose rti planned differently from today's")
+        notes.append("the run is from version 0.1, whose rti planned differently from today's")
     if replayer.gaps:
         notes.append(
             f"the recorded steps have {counted(replayer.gaps, 'gap')}, a late start included; "

@@ -13,7 +13,9 @@ class ExciterSettings(Settings):
     """The exciter's parameters that concern topics and time."""
 
     outputs: tuple[str, ...] = parameter(
-        (), "Further outputs that must stay fresh and finite. With none named anywhere, all."
+        (),
+        "Outputs that must stay fresh and finite, besides the bounded ones. If no output is named, "
+        "the exciter watches all of them.",
     )
     inputs: tuple[str, ...] = parameter((), _INPUTS)
     measurement_timeout: float = parameter(
@@ -48,7 +50,9 @@ class RecorderSettings(Settings):
         range=(0.0, math.inf),
     )
     measure_first: bool = parameter(
-        False, "Subscribe to the command only once measurements arrive, for another's wait_for."
+        False,
+        "Subscribe to the command only once measurements arrive, so that a node which waits for "
+        "the recorder does not start too early.",
     )
     detect_frozen: bool = parameter(
         True, "Leave out what follows when an output keeps its value for longer than is credible."

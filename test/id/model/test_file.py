@@ -45,6 +45,16 @@ def test_a_file_of_format_version_1_still_predicts_its_system():
     np.testing.assert_allclose(model.simulate(truth[:2], inputs), truth, atol=1e-6)
 
 
+def test_a_file_of_format_version_2_still_predicts_what_it_did_when_it_was_written():
+    model = load_model(STORED / "model_v2.yaml")
+    state = model.embedding
+    assert (state.hidden, state.warm_up, state.invariant, state.angles) == (2, 16, ("p",), ("q",))
+    assert model.noise.tolist() == [0.01, 0.02]
+    assert model.examples.tolist() == (np.arange(20).reshape(2, 10) / 20).tolist()
+    end = model.simulate([0.2, 0.1], np.tile([0.5, -0.25], (20, 1)))[-1]
+    assert end == pytest.approx([1.9077273394378187, 0.18330979781683743], abs=1e-10)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
