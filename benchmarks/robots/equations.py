@@ -159,4 +159,27 @@ class Heater(Ode):
         return np.array([55.0])
 
 
-ROBOTS = (Quadrotor, Crane, Reactor, Car, Segway, BallOnBeam, Heater)
+class MountainCar(Robot):
+    """Moore's car, which must back up one slope to climb the other. It is to park near the top."""
+
+    outputs, inputs, tracked, low, high = ("x", "v"), ("push",), ("x",), (-1,), (1,)
+    episodes, length, steps, settle = 150, 40, 400, 300
+
+    def step(self, s, u):
+        speed = np.clip(s[1] + 0.0015 * u[0] - 0.0025 * np.cos(3 * s[0]), -0.07, 0.07)
+        return np.array([s[0] + speed, speed])
+
+    def random_state(self, random):
+        return np.array([random.uniform(-1.2, 0.6), random.uniform(-0.04, 0.04)])
+
+    def fallen(self, state):
+        return not -1.5 <= state[0] <= 0.9
+
+    def start(self):
+        return np.array([-0.52, 0])
+
+    def reference(self, t):
+        return np.array([0.5])
+
+
+ROBOTS = (Quadrotor, Crane, Reactor, Car, Segway, BallOnBeam, Heater, MountainCar)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from koopman_core.arrays import Array
+from koopman_core.arrays import Array, Indices
 from koopman_id.model.realization import Model
 from koopman_mpc.estimation.observer import observer_variances
 from koopman_mpc.objective import PAPER, Objective, Tuning, expand
@@ -30,6 +30,9 @@ STRENGTHS = (0.75, 1.3)  # of the actuators, which the loop must survive; 0.8 an
 JITTER = 0.02  # of an input's range, that noise may move the command by: it keeps off the bounds
 SWING = 2.0  # in spreads of an output: the move that the horizon is to contain
 SETTLED = 0.8  # of its final value, at which a response that is smaller than that has arrived
+# A state lies in a well if that move is so many times what a steady push gives; one swing back gives
+# nearly twice. Wide swings are slower than a linearization says, by a quarter at about 100 degrees.
+WELL, SLOWING = 1.8, 1.25
 PREVIEWED = 0.95  # of the coming reference's pull on the present input
 TRUSTED = 4.0  # steps' worth of motion that the model's errors may add up to within the horizon
 LONGEST_HORIZON, LONGEST_PREVIEW = 100, 300  # steps; beyond that, sample more slowly
@@ -170,17 +173,25 @@ def _horizons(
         return [problem.horizon] * 2
     o = Objective.of(model, problem)
     half_range = (o.input_max - o.input_min) / 2
-    swings = []
-    for plant in plants:
-        response = np.abs(plant.impulse_response(LONGEST_HORIZON)[:, o.tracked])
-        reach = np.cumsum(response @ (half_range / o.input_scale), axis=0)
-        swings.append((reach < np.minimum(SWING, SETTLED * reach[-1])).sum(axis=0).max())
+    swings = [_swing(plant, o.tracked, half_range / o.input_scale) for plant in plants]
+    # A robot comes to rest in a well, however few of the states lie there.
+    wells = [SLOWING * steps for steps, must_pump in swings if must_pump]
+    swing = max([_typical([steps for steps, _ in swings]), *wells])
     reversal = (2 * half_range / o.max_step).max()
-    needed = max(_typical(swings), preview / 2, PAPER.horizon - reversal) + reversal
+    needed = max(swing, preview / 2, PAPER.horizon - reversal) + reversal
     crudeness = np.median(model_error(model, model.noise) / model.scaling.increments.scale)
     trusted = TRUSTED / (float(crudeness) + 1e-9)
     longest = max(min(affordable_steps(model), trusted, LONGEST_HORIZON), PAPER.horizon)
     return [round(min(steps, longest)) for steps in (needed, 2 * needed)]
+
+
+def _swing(plant: Linearization, tracked: Indices, inputs: Array) -> tuple[int, bool]:
+    """The steps in which such inputs move every tracked output far, and whether they must pump."""
+    response = plant.impulse_response(LONGEST_HORIZON)[:, tracked]
+    pumped = np.cumsum(np.abs(response) @ inputs, axis=0)
+    pushed = (np.abs(np.cumsum(response, axis=0)) @ inputs).max(axis=0)
+    far = np.minimum(SWING, SETTLED * pumped[-1])
+    return int((pumped < far).sum(axis=0).max()), bool(np.any(far > WELL * pushed))
 
 
 def _typical(values: list[Any] | Array) -> float:

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.robots.equations import Crane, Quadrotor, Segway
+from benchmarks.robots.equations import Crane, MountainCar, Quadrotor, Segway
 from benchmarks.robots.rig import control, log
 from benchmarks.robots.standard import CartPole, FourTanks, Panda, WeakPendulum
 from koopman_id import SettingError, fit
@@ -23,6 +23,7 @@ FITS = {
     FourTanks: LINEAR | {"delays": 4},
     Panda: LINEAR,
     Quadrotor: {"kind": "nonlinear", "degree": 2},
+    MountainCar: {"kind": "nonlinear", "degree": 5},
     WeakPendulum: {"kind": "nonlinear", "degree": 3},
 }
 
@@ -50,6 +51,10 @@ def test_an_arm_whose_joints_differ_a_lot_in_inertia_is_not_slowed_to_its_lighte
 
 def test_it_pumps_up_a_pendulum_that_it_cannot_lift():
     assert control(*identified(WeakPendulum))[0] <= WeakPendulum.bar
+
+
+def test_it_backs_out_of_a_valley_although_most_of_the_log_lies_on_the_slopes():
+    assert control(*identified(MountainCar))[0] <= 1
 
 
 def test_the_terminal_cost_is_what_holds_the_pole_within_a_short_horizon():
