@@ -30,7 +30,7 @@ STRENGTHS = (0.75, 1.3)  # of the actuators, which the loop must survive; 0.8 an
 JITTER = 0.02  # of an input's range, that noise may move the command by: it keeps off the bounds
 SWING = 2.0  # in spreads of an output: the move that the horizon is to contain
 SETTLED = 0.8  # of its final value, at which a response that is smaller than that has arrived
-# A state lies in a well if that move is so many times what a steady push gives; one swing back gives
+# A state lies in a well if that move is so many times what a steady push gives; a swing back gives
 # nearly twice. Wide swings are slower than a linearization says, by a quarter at about 100 degrees.
 WELL, SLOWING = 1.8, 1.25
 PREVIEWED = 0.95  # of the coming reference's pull on the present input

@@ -57,14 +57,14 @@ class Explorer:
         if not (self._iterations and plan.errs_by(FAR)):
             self.reset()
             return plan
-        if self._wait:
+        rival, short = self._rival, plan.shortfall >= FAR
+        if self._wait and (short or not self._rivals):  # A pause ends once the plan arrives.
             self._wait -= 1
             return plan
-        rival, short = self._rival, plan.shortfall >= FAR
         rival.take_task(task, plan.level)
         if self._left > 0:
             alive = True
-        elif short and self._rivals % 2 == 0:
+        elif self._rivals % 2 == 0:
             alive, self._left = self._guess(task), ITERATIONS
         else:
             alive, self._left = rival.start_still(task[-1]), DIRECT_ITERATIONS
