@@ -13,7 +13,9 @@ MEMORY = 1000  # steps for which a large error is remembered; less while the mod
 # While the goals still spread, much of the ground is new, and more is negligible.
 SURPRISE, NEGLIGIBLE, NEW_GROUND = 3.0, 0.015, 0.08
 SETTLED = 5  # an error is expected only so many runs later, lest a growing one excuse itself
-SURPRISES = 3.0  # so many in a row end the run, or two large ones; one alone may be a mere bump
+# So many in a row end the run; one alone may be a bump. Two large ones do too, unless the robot
+# only responded more strongly than predicted, as an arm does in a pose where it has little inertia.
+SURPRISES = 3.0
 
 
 class Grip:
@@ -29,25 +31,30 @@ class Grip:
     """
 
     def __init__(self, dynamics: Dynamics, state: Array, spans: Array) -> None:
-        self._dynamics, self._shadow, self._spans = dynamics, state, spans
+        self._dynamics, self._spans = dynamics, spans
+        self.restart(state)
         self.errors, self.surprises = np.zeros(len(spans)), np.zeros(len(spans))
         self._earlier = deque([np.full(len(spans), np.inf)] * SETTLED, SETTLED)
         self.worst, self._steps = 0.0, 0
 
     def restart(self, state: Array) -> None:
         """Go on from this state, since it is not known what acted on the way to it."""
-        self._shadow = state
+        self._shadow = self._undriven = state
 
     def update(self, inputs: Array, state: Array, reach: float) -> None:
         """Take in a step in which these inputs brought the robot to this state."""
         self._shadow = advance(self._dynamics, self._shadow, inputs)
+        self._undriven = advance(self._dynamics, self._undriven, 0 * inputs)
         self._steps += 1
         if self._steps % LOOK_AHEAD:
             return
-        errors = np.abs(state - self._shadow)[: len(self._spans)] / self._spans
-        self._shadow = state
+        misses = (state - self._shadow)[: len(self._spans)]
+        response = (self._shadow - self._undriven)[: len(self._spans)]
+        errors = np.abs(misses) / self._spans
+        most = np.where(misses * response > 0, 1, SURPRISES / 2)
+        self.restart(state)
         self.errors = np.fmax(self.errors * (1 - LOOK_AHEAD / min(self._steps, MEMORY)), errors)
         self.worst = max(self.worst, self.errors.max())
         self._earlier.append(self.errors)
         excess = errors / (SURPRISE * self._earlier[0] + NEGLIGIBLE + NEW_GROUND * (1 - reach))
-        self.surprises = np.where(excess > 1, self.surprises + np.minimum(excess, SURPRISES / 2), 0)
+        self.surprises = np.where(excess > 1, self.surprises + np.minimum(excess, most), 0)

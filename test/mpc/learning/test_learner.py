@@ -11,6 +11,8 @@ from benchmarks.robots.rig import Robot, log
 from benchmarks.robots.standard import FourTanks, Iiwa, Rover
 from koopman_id import DataError, ModelError, SettingError, fit
 from koopman_mpc import Learner, Problem, Status
+from koopman_mpc.learning.dynamics import advance
+from koopman_mpc.learning.grip import SURPRISES, Grip
 
 LIMITS = {
     "input_min": -1,
@@ -156,6 +158,18 @@ def test_it_stops_inside_the_limits_when_the_drive_is_reversed_in_their_middle()
     assert "x no longer answers" in bench.learner.fault
     assert {(step.status, *step.command) for step in bench.run(5)} == {(Status.FAILED, 0.01)}
     assert len(bench.learner.data().episodes[0]) <= steps
+
+
+@pytest.mark.parametrize(("strength", "stops"), [(3, False), (-1, True)])
+def test_two_large_errors_stop_it_only_if_the_robot_fell_short_of_its_model(strength, stops):
+    dynamics = puck_run().learner._loop._dynamics
+    state, push = dynamics.at_rest(np.zeros(1), np.zeros(1)), np.array([0.5])
+    grip = Grip(dynamics, state, spans=np.array([0.1]))
+    for inputs, actual in [(0 * push, 0 * push)] * 48 + [(push, strength * push)] * 16:
+        state = advance(dynamics, state, actual)
+        grip.update(inputs, state, reach=1)
+    assert grip.surprises[0] >= 2
+    assert (grip.surprises[0] >= SURPRISES) == stops
 
 
 def test_it_stops_outside_a_limit_and_says_how_far():
