@@ -27,6 +27,7 @@ LONGEST_REFINEMENT = 500  # steps; the gradients of longer runs are too rough to
 # dependence at once, and precisely. Short runs also gain a little from a level that only tells
 # what a feedback did. The longest runs alone show a slow leak, but they are few.
 STEP_EFFECT, RUN_EFFECT, LEAK = 1.05, 1.2, 1.4
+LOST = 0.5  # of the outputs' spread: a run that errs by more tells little of where the robot is
 WITHIN_REACH = 2.5  # refinement seldom gains more than this factor over short runs
 
 
@@ -125,13 +126,16 @@ def _without_effect(pool: Pool, probe: Regressed, names: tuple[str, ...]) -> tup
     # A probe that lacks a state, such as a velocity, guesses it from whatever levels it has.
     sharpest = min(map(criterion.short_score, pool.trials))
     step_effect = STEP_EFFECT if criterion.short_score(probe) < NEAR * sharpest else RUN_EFFECT
+    # One that loses the robot in long runs gains from any pull to the middle of the log.
+    best = min(trial.pooled.means[longest] for trial in pool.trials)
+    leak = math.inf if before.means[longest] > max(LOST, WITHIN_REACH * best) else LEAK
 
     def as_good(trial: Regressed) -> bool:
         after = trial.pooled
         return bool(
             np.all(after.by_output[0] < step_effect * before.by_output[0] + EXACT)
             and np.all(short(trial) < RUN_EFFECT * short(probe))
-            and after.means[longest] < LEAK * before.means[longest]
+            and after.means[longest] < leak * before.means[longest]
         )
 
     return tuple(name for name, (trial,) in zip(names, results, strict=True) if as_good(trial))

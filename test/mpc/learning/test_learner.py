@@ -9,7 +9,7 @@ from benchmarks.robots.equations import Car, Quadrotor
 from benchmarks.robots.learning import learn
 from benchmarks.robots.rig import Robot, log
 from benchmarks.robots.standard import FourTanks, Iiwa, Rover
-from koopman_id import DataError, ModelError, SettingError, fit
+from koopman_id import DataError, ModelError, SettingError, auto_fit, fit
 from koopman_mpc import Learner, Problem, Status
 from koopman_mpc.learning.dynamics import advance
 from koopman_mpc.learning.grip import SURPRISES, Grip
@@ -127,6 +127,11 @@ def test_its_data_identifies_the_plant_and_not_the_loop():
     assert unexplained.std() > 0.5 * u.std()
     gain = np.polyfit((u[1:-1] + u[:-2]) / 2, np.diff(x, 2) / 0.02**2, 1)[0]
     assert gain == pytest.approx(5, rel=0.03)
+
+
+def test_the_limits_of_a_rovers_log_are_not_taken_for_a_pull_to_their_middle():
+    data = learn(Rover(), Rover.limits, 6000).learner.data()
+    assert auto_fit(data, "bilinear", budget=3, jobs=1).model.embedding.invariant == ("x", "y")
 
 
 def test_the_commands_depend_on_the_seed_and_the_measurements_alone():
