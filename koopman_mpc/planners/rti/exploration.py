@@ -64,7 +64,7 @@ class Explorer:
         rival.take_task(task, plan.level)
         if self._left > 0:
             alive = True
-        elif self._rivals % 2 == 0:
+        elif short and self._rivals % 2 == 0:
             alive, self._left = self._guess(task), ITERATIONS
         else:
             alive, self._left = rival.start_still(task[-1]), DIRECT_ITERATIONS
