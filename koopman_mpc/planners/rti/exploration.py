@@ -18,6 +18,8 @@ DISTINCT = 0.8  # the same for a new plan, where it need only be another optimum
 ITERATIONS = 8  # in which a rival must win; a good start converges in fewer
 DIRECT_ITERATIONS = 3  # for one that heads straight for the target, which is nearly linear
 FIRST_RIVALS = 4  # of a new plan; later there is one at a time
+SHORT_PAUSE = 2  # steps between the rivals of a plan that arrives; most steps then stay quick
+WITHIN_GRASP = 2 * FAR  # a robot that passes its target so near may be caught there, but only now
 GUESSES_PER_ITERATION = 2  # a roll-out takes about a quarter of an iteration's time
 MOST_SWINGS = 2.5  # within the horizon; the plant hardly answers quicker ones
 
@@ -58,7 +60,9 @@ class Explorer:
             self.reset()
             return plan
         rival, short = self._rival, plan.shortfall >= FAR
-        if self._wait and (short or not self._rivals):  # A pause ends once the plan arrives.
+        if self._rivals and not short:
+            self._wait = min(self._wait, SHORT_PAUSE if plan.distance > WITHIN_GRASP else 0)
+        if self._wait:
             self._wait -= 1
             return plan
         rival.take_task(task, plan.level)
@@ -74,8 +78,8 @@ class Explorer:
         arrives = short and rival.shortfall < BETTER * plan.shortfall
         if alive and rival.outlook < plan.outlook * (1 if arrives else BETTER):
             self._rival, plan, self._left = plan, rival, 0
-        if self._left <= 0 and short:
-            self._wait = min(self._rivals, self._objective.horizon)
+        if self._left <= 0:
+            self._wait = min(self._rivals, self._objective.horizon if short else SHORT_PAUSE)
         return plan
 
     def _guess(self, task: Task) -> bool:
