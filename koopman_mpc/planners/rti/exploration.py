@@ -14,7 +14,7 @@ from koopman_mpc.planners.rti.optimizer import Optimizer, Task
 
 ROUGH = 0.005  # the scaled error from which a new plan gets rivals: about a good model's own
 BETTER = 0.5  # of the cost or the shortfall, that a rival must save: less may be the model's flaw
-DISTINCT = 0.8  # the same for a new plan, where it need only be another optimum
+DISTINCT = 0.8  # the same for a new plan, or with an angle: it need only be another optimum
 ITERATIONS = 8  # in which a rival must win; a good start converges in fewer
 DIRECT_ITERATIONS = 3  # for one that heads straight for the target, which is nearly linear
 FIRST_RIVALS = 4  # of a new plan; later there is one at a time
@@ -71,12 +71,14 @@ class Explorer:
         elif short and self._rivals % 2 == 0:
             alive, self._left = self._guess(task), ITERATIONS
         else:
-            alive, self._left = rival.start_still(task[-1]), DIRECT_ITERATIONS
+            self._left = DIRECT_ITERATIONS
+            alive = rival.start_still(task[-1]) and rival.unwind(self._iterations - self._left)
             self._rivals += 1
         alive = alive and rival.improve(min(self._iterations, self._left))
         self._left = self._left - self._iterations if alive else 0
-        arrives = short and rival.shortfall < BETTER * plan.shortfall
-        if alive and rival.outlook < plan.outlook * (1 if arrives else BETTER):
+        better = DISTINCT if plan.wraps.any() else BETTER
+        arrives = short and rival.shortfall < better * plan.shortfall
+        if alive and rival.outlook < plan.outlook * (1 if arrives else better):
             self._rival, plan, self._left = plan, rival, 0
         if self._left <= 0:
             self._wait = min(self._rivals, self._objective.horizon if short else SHORT_PAUSE)

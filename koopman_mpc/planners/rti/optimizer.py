@@ -40,6 +40,7 @@ class Optimizer:
         shortfall: The least scaled error in the plan's second half.
         first_miss: The lesser of these two before the last improvement.
         level: Of caution.
+        wraps: See `Goal`.
     """
 
     def __init__(self, model: Model, o: Objective, calming: float) -> None:
@@ -52,6 +53,7 @@ class Optimizer:
         task = work.drift, work.drift, work.goal.reference, work.drift
         self._move_on = bound(move_on, work, *task, *CARELESS)
         self._iterate = bound(_iterate, work, 1, 0.0, 0.0, 1, False)
+        self.wraps = work.goal.wraps.copy()
         self.plan = Plan(work.rolled.inputs, work.rolled.outputs)
         self.forget()
 
@@ -99,6 +101,18 @@ class Optimizer:
         if iterations:
             self._sweeps = SWEEPS
         return self.cost < math.inf
+
+    def unwind(self, iterations: int) -> bool:
+        """Improve the plan as if only the nearest turn of each tracked angle would do.
+
+        Where every turn does, to spin through the target for ever is a local optimum.
+        """
+        if iterations <= 0 or not self.wraps.any():
+            return True
+        self._work.goal.wraps[:] = False
+        is_finite = self.improve(iterations)
+        self._work.goal.wraps[:], self._damping = self.wraps, 0.0
+        return is_finite
 
     def copy_from(self, other: "Optimizer") -> None:
         """Take over the plan of one with the same model and horizon."""
