@@ -26,6 +26,7 @@ from koopman_mpc.supervision.trajectory import Trajectory
 
 _POLL = 0.05  # Seconds between looks at whether a lockstep run can begin.
 _LISTENING = 0.5  # Seconds in which a second publisher of the same measurement shows itself.
+_DISCOVERY = 3.0  # Seconds after activation in which the other nodes may not have been found yet.
 _UNHEARD = 10.0  # Seconds that a robot which reports may take to listen, as its controllers load.
 
 
@@ -51,7 +52,7 @@ class ControlLoop:
         self._awaited = settings.wait_for
         self._unanswered: deque[Measurement] = deque(maxlen=1)
         self._stamp = self._late = 0
-        self._expiry = 0.0
+        self._expiry = self._activated = 0.0
         self._first_measured = self._unheard_since = math.inf
         self._checksum, self._obstacle = 0, ""
         self._crash: Exception | None = None
@@ -94,6 +95,7 @@ class ControlLoop:
 
     def activate(self) -> None:
         """Answer measurements from now on."""
+        self._activated = time.monotonic()
         self._active = True
 
     def deactivate(self, reason: str) -> None:
@@ -129,7 +131,8 @@ class ControlLoop:
             idle = self._why_idle()
             if self._active and self._supervisor:
                 self._tell_of_obstacle(self._supervisor)
-                for warning in (rivalry, doubled) if self._supervisor.engaged else (idle,):
+                overdue = idle if time.monotonic() > self._activated + _DISCOVERY else ""
+                for warning in (rivalry, doubled) if self._supervisor.engaged else (overdue,):
                     if warning:
                         self._reporter.warn(warning)
             self._reporter.diagnose(idle, bool(rivalry), doubled)

@@ -1,5 +1,7 @@
 """Lying sensors and a robot that does not listen, against a real controller process."""
 
+import time
+
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from koopman_control.msg import ControllerStatus as Status
@@ -13,7 +15,7 @@ from koopman_app.replay.replayer import Replayer
 from koopman_mpc.supervision.trajectory import Trajectory
 from test.mpc.joints import JOINTS
 from test.ros.harness import LATCHED
-from test.ros.rig import SAFE, Rig, in_state, trajectory
+from test.ros.rig import PATIENT, SAFE, Rig, in_state, trajectory
 
 
 def follow_a_slow_reference(graph, folder):
@@ -85,6 +87,15 @@ def test_a_second_publisher_is_named_and_never_followed(graph, tmp_path):
     assert rig.transition("activate")
     wait_for_report(graph, "not starting: two publishers send")
     assert rig.commands[-1] == SAFE
+
+
+def test_a_robot_is_not_missed_aloud_before_discovery_can_have_found_it(graph, tmp_path):
+    rig = Rig(graph, tmp_path, PATIENT | {"autostart": False}, remappings={"command": "/unheard"})
+    assert rig.transition("configure")
+    before = time.monotonic()
+    assert rig.transition("activate")
+    graph.wait_for_log(rig.controller, "nothing on the robot's side subscribes to /unheard")
+    assert time.monotonic() - before > 3
 
 
 def test_a_robot_that_does_not_listen_or_stops_listening_is_named(graph, tmp_path):
