@@ -4,7 +4,7 @@ Where no structure is right, as with most hardware, each errs in its own way, an
 sums those errors. Their average drifts less than the one that happened to score best.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import casadi
@@ -38,9 +38,15 @@ class Blended(Trial):
     def fold_models(self, holdout: HoldOut) -> list[Model]:
         return _fold_blends(holdout, self.members)
 
-    def fit(self, data: Dataset, allowance: float) -> Model:
-        orders = [(member, data, allowance / len(self.members)) for member in self.members]
-        return blend(run_all(lambda member, *given: member.fit(*given), orders))
+    def fit(
+        self, data: Dataset, allowance: float, is_fragile: Callable[[Model], bool] = lambda _: False
+    ) -> Model:
+        """One that comes out fragile would spoil the mean. One listed twice weighs twice."""
+        distinct = list(dict.fromkeys(self.members))
+        orders = [(member, data, allowance / len(distinct)) for member in distinct]
+        fitted = run_all(lambda member, *given: member.fit(*given), orders)
+        models = [fitted[distinct.index(member)] for member in self.members]
+        return blend([model for model in models if not is_fragile(model)] or models)
 
 
 def blend(models: Sequence[Model]) -> Model:
@@ -86,7 +92,7 @@ def blend(models: Sequence[Model]) -> Model:
         first,
         kind="nonlinear",
         embedding=embedding,
-        dictionary=f"the mean of {len(models)} models",
+        dictionary=f"the mean of {len(set(models))} models",
         function_names=(*functions, *(f"learned[{j}]" for j in range(count))),
         tape=tape.with_units(units) if count else tape,
         A=A,

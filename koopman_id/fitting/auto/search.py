@@ -32,6 +32,7 @@ REFINING, FINAL_FIT = 0.3, 0.08  # shares of all work
 LARGEST_BLEND = 1200  # functions of all members together; more would slow a controller down
 MOST_HIDDEN = 12  # states of all members together, likewise
 MOST_MEMBERS = 8  # beyond them a mean gains little from its number, and loses by the worse ones
+MOST_COPIES = 3  # of a network in a short log's blend; with fewer, one unlucky fit still shows
 FINAL_FITS = 4  # trials that are fitted on all data, at most, in search of one that stays sound
 
 
@@ -150,18 +151,22 @@ def _as_many_as_fit(trials: Sequence[Trial]) -> tuple[Trial, ...]:
     return tuple(trials[: fit.sum()])
 
 
-def _fit_on_all(trial: Trial, data: Dataset, allowance: float) -> Model:
+def _fit_on_all(pool: Pool, trial: Trial, data: Dataset, allowance: float) -> Model:
     """A network's drift, and its fit to a short log, owe much to chance; so blend the folds'.
 
-    For the same reason, the networks of a blend each go on from another fold.
+    For the same reason, the networks of a blend each go on from another fold, or on a short log
+    from several.
     """
+    if isinstance(trial, Blended) and pool.folds > FOLDS:
+        copies = min(MOST_COPIES, LARGEST_BLEND // sum(m.outline.size for m in trial.members))
+        trial = replace(trial, members=tuple(m for m in trial.members for _ in range(copies)))
     if isinstance(trial, Learned) and len(trial.members) > (1 if trial.needs_long_runs else FOLDS):
         trial = Blended(trial.outline, trial.errors, _as_many_as_fit([trial] * len(trial.members)))
-    if isinstance(trial, Blended):
-        members = enumerate(trial.members)
-        each = (one.from_fold(k) if isinstance(one, Learned) else one for k, one in members)
-        trial = replace(trial, members=tuple(each))
-    return trial.fit(data, allowance)
+    if not isinstance(trial, Blended):
+        return trial.fit(data, allowance)
+    members = enumerate(trial.members)
+    each = (one.from_fold(k) if isinstance(one, Learned) else one for k, one in members)
+    return replace(trial, members=tuple(each)).fit(data, allowance, pool.is_fragile)
 
 
 def _finish(pool: Pool, data: Dataset, kind: str | None) -> Selection:
@@ -175,7 +180,7 @@ def _finish(pool: Pool, data: Dataset, kind: str | None) -> Selection:
         if fits and not fits[0][0] and criterion.score(trial) > NEAR * criterion.score(ranked[0]):
             break
         pool.tell("fitting the best on all of the data")
-        model = _fit_on_all(trial, data, allowance)
+        model = _fit_on_all(pool, trial, data, allowance)
         diverges = criterion.refuses(trial) or validate(model, data, horizon).diverged
         fragile = pool.is_fragile(model)
         fits.append((diverges, fragile, len(fits), trial, model))

@@ -14,8 +14,9 @@ from koopman_id import (
     validate,
 )
 from koopman_id.evaluation.folds import FOLDS, HoldOut
-from koopman_id.fitting.auto.blending import blend
-from koopman_id.fitting.auto.candidates import handicap
+from koopman_id.fitting.auto.blending import Blended, blend
+from koopman_id.fitting.auto.candidates import Candidate, handicap
+from koopman_id.fitting.auto.trials import screen
 from koopman_id.fitting.edmd import embed
 from test import systems
 
@@ -100,6 +101,17 @@ def test_a_blend_predicts_the_mean_of_its_members():
         m.simulate(episode.outputs[:4], episode.inputs[:4])[-1] for m in [blend(members), *members]
     ]
     np.testing.assert_allclose(each[0], np.mean(each[1:], axis=0), atol=1e-12)
+
+
+def test_a_blends_final_fit_counts_repeated_members_and_leaves_fragile_ones_out():
+    data = systems.logged(systems.nonlinear, noise=0.01)
+    holdout, state = HoldOut(data, 0), embed(data, 0, 0, ())
+    a, b, c = (screen(holdout, Candidate("nonlinear", Monomials(d), state))[0] for d in (1, 2, 3))
+    models = [trial.fit(data, 1) for trial in (a, b, c)]
+    blended = Blended.of(holdout, [a, a, b, c]).fit(data, 1, lambda m: m.size == models[2].size)
+    start = data.episodes[0][:1]
+    each = [m.simulate(start.outputs, start.inputs)[-1] for m in [blended, *models]]
+    np.testing.assert_allclose(each[0], (2 * each[1] + each[2]) / 3, atol=1e-12)
 
 
 def test_a_blend_keeps_each_members_hidden_states_and_units():
