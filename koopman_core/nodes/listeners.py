@@ -24,6 +24,7 @@ _TOOLS = re.compile(r"_ros2cli|rosbag2_|rqt_|rviz|plotjuggler|foxglove|(bag_)?re
 _PLUMBING = re.compile(
     r"(rcl_interfaces|(rosgraph|lifecycle|diagnostic)_msgs)/|.*/(Snapshot|ControllerStatus)"
 )
+_NAMELESS = "_NODE_NAME_UNKNOWN_"
 _MOST_TOPICS = 8  # In one message; the likeliest come first.
 _NAMING_TIME = 2.0  # Seconds by which discovery may know an endpoint before, or after, its node.
 _nameless_since: dict[bytes, float] = {}
@@ -35,12 +36,17 @@ def declare_onlooker(node: Node) -> None:
 
 
 def robot_subscriptions(node: Node, topic: str) -> list[TopicEndpointInfo]:
-    """The topic's subscriptions, without those of this node, our recorders and ROS's own tools."""
-    return [
+    """The topic's subscriptions, without those of this node, our recorders and ROS's own tools.
+
+    Those of no node count only if there are no others. Fast DDS can miss the end of a subscription
+    that lived for a moment, as ours do that change their type, and then lists it for ever.
+    """
+    others = [
         each
         for each in _identified(node.get_subscriptions_info_by_topic(topic))
         if not _TOOLS.match(each.node_name) and not _is_ours(node, each)
     ]
+    return [each for each in others if each.node_name != _NAMELESS] or others
 
 
 def why_absent(node: Node, topic: str) -> str:
@@ -127,7 +133,7 @@ def _identified(endpoints: list[TopicEndpointInfo]) -> list[TopicEndpointInfo]:
     now, identified = time.monotonic(), []
     for each in endpoints:
         key = bytes(each.endpoint_gid)
-        if each.node_name != "_NODE_NAME_UNKNOWN_":
+        if each.node_name != _NAMELESS:
             _nameless_since.pop(key, None)
         elif now <= _nameless_since.setdefault(key, now) + _NAMING_TIME:
             continue
