@@ -56,6 +56,7 @@ def blend(models: Sequence[Model]) -> Model:
     keeps its own hidden states and learned functions.
     """
     first, parts = models[0], [model.embedding for model in models]
+    distinct = len(set(models))
     embedding = replace(
         first.embedding,
         **{n: max(getattr(e, n) for e in parts) for n in ("delays", "input_delays", "warm_up")},
@@ -92,7 +93,7 @@ def blend(models: Sequence[Model]) -> Model:
         first,
         kind="nonlinear",
         embedding=embedding,
-        dictionary=f"the mean of {len(set(models))} models",
+        dictionary=f"the mean of {distinct} models" if distinct > 1 else first.dictionary,
         function_names=(*functions, *(f"learned[{j}]" for j in range(count))),
         tape=tape.with_units(units) if count else tape,
         A=A,
