@@ -95,8 +95,19 @@ def _derive(model: Model, problem: Problem) -> Tuning:
     tuning = tuning._replace(horizon=horizon, terminal_share=share, sensitivity=float(sensitivity))
     if problem.terminal_weight:
         return tuning
-    steps = 2 * max(preview, PAPER.horizon)  # as long again as the preview, to come to rest
-    return tuning._replace(preview=0 if problem.horizon else preview, terminal_steps=steps)
+    steps = _terminal_steps(preview, difference)
+    preview = 0 if problem.horizon else min(preview, steps)
+    return tuning._replace(preview=preview, terminal_steps=steps)
+
+
+def _terminal_steps(preview: int, difference: float) -> int:
+    """As long again as the preview, to come to rest; less, the more the linearizations differ.
+
+    The terminal cost moves the plan's end, at which it is linearized next. Over too many steps,
+    that feeds on itself and shakes the plan.
+    """
+    steps = 2 * max(preview, PAPER.horizon)
+    return max(round(steps * ALIKE / difference), PAPER.horizon) if difference > ALIKE else steps
 
 
 def _points(model: Model) -> Array:

@@ -92,8 +92,12 @@ def test_rti_on_a_rich_model(request, name, ridge, nominal, loaded, noisy):
 def test_a_four_link_arm_tracks_the_block_m():
     plant = get_plant("arm", EXAMPLES / "four_link_arm.urdf")
     dictionary = Monomials(2) + Monomials(1, "past") * Monomials(1)
-    model = fit(collect(plant, 3000), "bilinear", dictionary, delays=1, ridge=1e-5)
-    assert run(plant, model, reference=block_m(("x4", "y4"))).mean_error < 10e-3
+    data, errors = collect(plant, 3000), []
+    # A plan that shakes is chaotic, and one run alone might be lucky.
+    for ridge in (1e-5, 1.001e-5, 1.002e-5):
+        model = fit(data, "bilinear", dictionary, delays=1, ridge=ridge)
+        errors.append(run(plant, model, reference=block_m(("x4", "y4"))).mean_error)
+    assert np.median(errors) < 2.5e-3
 
 
 def test_the_pendulum_example_ends_upright():
