@@ -80,9 +80,9 @@ class Knmpc(Planner):
             self._warm = {"x0": np.c_[inputs, np.tile(resting, (o.horizon, 1))].ravel()}
         with signals_deferred():
             result = self._solver(p=parameters, **self._bounds, **self._warm)
-        if not self._solver.stats()["success"]:
-            return None
-        rows = {key: result[key].full().reshape(o.horizon, -1) for key in ("x", "lam_x", "lam_g")}
+            if not self._solver.stats()["success"]:
+                return None
+            rows = {k: result[k].full().reshape(o.horizon, -1) for k in ("x", "lam_x", "lam_g")}
         self._warm = {f"{key}0": shifted(value).ravel() for key, value in rows.items()}
         inputs = rows["x"][:, :m] * o.input_scale
         self.guess = shifted(inputs)

@@ -30,7 +30,8 @@ def solve_osqp(workspace: Any) -> Any:
 def signals_deferred() -> Iterator[None]:
     """Run Python's handlers of SIGINT and SIGTERM only once the block has ended.
 
-    CasADi runs them in the main thread while IPOPT solves, and discards what they raise.
+    CasADi runs them in the main thread while IPOPT solves and while it converts a result to NumPy,
+    and discards what they raise.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
