@@ -81,7 +81,8 @@ def _derive(model: Model, problem: Problem) -> Tuning:
     size = min(_typical(gains.mean(axis=1)), LOPSIDED * weakest, MOST_SENSITIVITY)
     sensitivity = size * np.clip(difference / ALIKE, LEAST_DIFFERENCE, 1) ** 2
     # Spare inputs would be spent on whatever the linear guess gets wrong.
-    is_trusted = difference <= (ALIKE if inputs <= tracked else 0.0)
+    has_spare_inputs = inputs > tracked
+    is_trusted = difference <= (0.0 if has_spare_inputs else ALIKE)
 
     def is_enough(steps: int, share: float) -> bool:
         return _typical([each.loss(steps, share) for each in regulators]) <= LOSS
@@ -95,19 +96,21 @@ def _derive(model: Model, problem: Problem) -> Tuning:
     tuning = tuning._replace(horizon=horizon, terminal_share=share, sensitivity=float(sensitivity))
     if problem.terminal_weight:
         return tuning
-    steps = _terminal_steps(preview, difference)
+    steps = _terminal_steps(preview, difference, has_spare_inputs)
     preview = 0 if problem.horizon else min(preview, steps)
     return tuning._replace(preview=preview, terminal_steps=steps)
 
 
-def _terminal_steps(preview: int, difference: float) -> int:
-    """As long again as the preview, to come to rest; less, the more the linearizations differ.
+def _terminal_steps(preview: int, difference: float, has_spare_inputs: bool) -> int:
+    """As long again as the preview, to come to rest; less where that would shake the plan.
 
-    The terminal cost moves the plan's end, at which it is linearized next. Over too many steps,
-    that feeds on itself and shakes the plan.
+    Spare inputs move the plan's end to suit the terminal cost, which is then linearized there anew.
+    That feeds on itself the more, the longer the cost looks and the more the linearizations differ.
     """
     steps = 2 * max(preview, PAPER.horizon)
-    return max(round(steps * ALIKE / difference), PAPER.horizon) if difference > ALIKE else steps
+    if has_spare_inputs and difference > ALIKE:
+        return max(round(steps * ALIKE / difference), PAPER.horizon)
+    return steps
 
 
 def _points(model: Model) -> Array:
