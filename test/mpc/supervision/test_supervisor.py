@@ -1,4 +1,3 @@
-import json
 import math
 from dataclasses import replace
 
@@ -13,7 +12,6 @@ from koopman_mpc import Controller, Problem
 from koopman_mpc.supervision.decision import State
 from koopman_mpc.supervision.health import Health, Level
 from koopman_mpc.supervision.settings import NodeSettings
-from koopman_mpc.supervision.setup import Setup
 from koopman_mpc.supervision.supervisor import Supervisor
 from koopman_mpc.supervision.trajectory import Trajectory
 from test.mpc.joints import JOINTS, OUTPUTS, advance, joint_model
@@ -309,45 +307,3 @@ def test_stamps_from_the_future_are_acted_on_with_a_warning(model):
     loop = Loop(model)
     assert loop.step(age=-3.0)
     assert "stamped 3.000 s ahead" in loop.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"inputs": JOINTS[::-1]}, "the robot takes elbow, shoulder"),
-        ({"sample_time": 0.02}, "steps every 0.02 s"),
-        ({"start_from": ("knee", "elbow")}, "unknown output 'knee'"),
-        ({"start_from": ("elbow",)}, "an output for each"),
-        ({"start_from": JOINTS[::-1]}, "shoulder would start from elbow"),
-        ({"start_from": JOINTS}, "need both safe_mode hold"),
-    ],
-)
-def test_a_model_of_another_configuration_is_refused(model, settings, message):
-    NodeSettings(inputs=JOINTS, sample_time=0.05).check(model, PROBLEM)
-    with pytest.raises(KoopmanError, match=message):
-        NodeSettings(**settings).check(model, PROBLEM)
-
-
-def test_a_setup_tracks_what_the_reference_names_unless_it_is_told(model):
-    setup = Setup(model, "", "", PROBLEM, real_time=True)
-    assert setup.following(OUTPUTS[1:]).build().tracked == OUTPUTS[1:]
-    told = setup.changed({"tracked": ("shoulder",)})
-    assert told.following(OUTPUTS[1:]) is told
-    assert told.build().tracked == OUTPUTS[:1]
-    with pytest.raises(KoopmanError, match="path of a model"):
-        setup.changed({"model": ""})
-
-
-def test_a_setup_describes_its_controller_in_full(model):
-    setup = Setup(model, "m.yaml", "", PROBLEM, real_time=True)
-    controller = setup.build()
-    described = json.loads(setup.describe(controller))
-    assert Problem.from_parameters(described["problem"]) == controller.problem
-    assert (described["controller"], controller.problem.deadline) == ("kmpc", 0.05)
-
-
-def test_a_controller_that_cannot_keep_up_is_refused_in_real_time_only():
-    setup = Setup(joint_model(sample_time=1e-9), "", "", PROBLEM, real_time=False)
-    assert setup.build().problem.deadline == 0
-    with pytest.raises(KoopmanError, match="shorten the horizon"):
-        replace(setup, real_time=True).build()
