@@ -183,10 +183,27 @@ def _declarations(group: type) -> list[Setting]:
     ]
 
 
+class _UnambiguousLoader(yaml.SafeLoader):
+    """PyYAML keeps the last of two values for a name, which could undo a limit without a word."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        mapping = super().compose_mapping_node(anchor)
+        first_entries: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        for key, value in mapping.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                first_key, first_value = first_entries.setdefault(key.value, (key, value))
+                if first_key is not key and yaml.serialize(first_value) != yaml.serialize(value):
+                    raise yaml.YAMLError(
+                        f"{key.value} is given twice, on lines {first_key.start_mark.line + 1} "
+                        f"and {key.start_mark.line + 1}; keep one"
+                    )
+        return mapping
+
+
 def read_yaml(path: PathLike) -> Any:
     """The content of a configuration file. Raises `SettingError` if it cannot be read."""
     try:
-        return yaml.safe_load(Path(path).read_bytes())
+        return yaml.load(Path(path).read_bytes(), _UnambiguousLoader)
     except OSError as error:
         raise SettingError(f"cannot read the configuration {path}: {error.strerror}") from error
     except yaml.reader.ReaderError as error:

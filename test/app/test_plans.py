@@ -129,6 +129,11 @@ def test_a_bad_argument_is_refused_before_anything_starts(arguments, line, messa
         ),
         ("input_min: [-2.5", "input_min: [0.5", "safe command .* is beyond the input bounds"),
         ("output_max: [2.0", "output_max: [0.3", "takes shoulder.position to 0.4, outside"),
+        (
+            "    input_rate:",
+            "    input_max: [0.1, 0.1]\n    input_rate:",
+            "input_max is given twice",
+        ),
         ("/**/exciter", "/**/exiter", "unknown section"),
         ("command_topic", "command", "unknown setting"),
         ("kind: bilinear", "model_file: other.yaml", "remove model_file"),

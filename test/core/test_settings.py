@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from koopman_core.errors import SettingError
-from koopman_core.settings import Names, Numbers, Settings, declared, parameter, pick
+from koopman_core.settings import Names, Numbers, Settings, declared, parameter, pick, read_yaml
 
 
 @dataclass(frozen=True)
@@ -57,3 +57,30 @@ def test_words_of_a_command_line_are_parsed():
     parsed = {name: declared(Example)[name].parse(word) for name, word in words.items()}
     expected = Example(steps=4, weights=(1, 2), mode="fast", file="007", quiet=True)
     assert pick(Example, {**parsed, "another": 1}) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("gain: 1\nsteps: 3\n'gain': 9", "gain is given twice, on lines 1 and 3"),
+        ("node:\n  weights: [1, 2]\n  weights: [1, 3]", "weights .* lines 2 and 3"),
+        ("node: {gain: 1}\nnode: {steps: 3}", "node .* lines 1 and 2"),
+    ],
+)
+def test_two_values_for_one_name_are_refused(tmp_path, text, message):
+    (tmp_path / "c.yaml").write_text(text)
+    with pytest.raises(SettingError, match=f"c.yaml.*{message}"):
+        read_yaml(tmp_path / "c.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "content"),
+    [
+        ("gain: 1\ngain: 1", {"gain": 1}),
+        ("a: {gain: 1}\nb: {gain: 2}", {"a": {"gain": 1}, "b": {"gain": 2}}),
+        ("a: &a {gain: 1}\nb: {<<: *a, gain: 2}", {"a": {"gain": 1}, "b": {"gain": 2}}),
+    ],
+)
+def test_a_name_may_recur_where_its_value_is_clear(tmp_path, text, content):
+    (tmp_path / "c.yaml").write_text(text)
+    assert read_yaml(tmp_path / "c.yaml") == content

@@ -43,9 +43,9 @@ def test_the_written_file_records_the_robot(graph, tmp_path, robot, topic, kind,
     assert config["/**/robot"]["ros__parameters"]["mode"] == "learn"
 
     # Shorter, and patient with a busy machine.
-    patient = "    measurement_timeout: 60.0\n    snapshots: 40  #"
-    text = file.read_text().replace("    snapshots:", patient)
-    file.write_text(text.replace("confirmed: false", "confirmed: true"))
+    config["/**/exciter"]["ros__parameters"] |= {"snapshots": 40, "measurement_timeout": 60.0}
+    config["/**/robot"]["ros__parameters"]["confirmed"] = True
+    file.write_text(yaml.safe_dump(config, sort_keys=False))
     [record] = Robot(str(file), steps=("record",), mode="random").plan(tmp_path).stages
     run_stage(record, tmp_path, limit=120)
     data = read_data(tmp_path / "koopman" / "data.csv", lag=0)
