@@ -19,12 +19,11 @@ from arm_sim.simulation import Simulation
 from koopman_core.nodes.listeners import have_listeners
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import LATCHED, to_stamp
+from koopman_core.nodes.topics import DEEP, LATCHED, to_stamp
 from koopman_core.settings import Settings, parameter
 
 _FIRST_STAMP = 1_000_000_000  # In lockstep. Not zero, which means "now" or "no clock yet" in ROS.
 _REPEAT = 0.1  # Seconds between repeats of a measurement that has had no answer.
-_DEPTH = 1000  # Messages. In lockstep, a listener that falls behind must lose none.
 
 
 @dataclass(frozen=True)
@@ -67,13 +66,13 @@ class Simulator(Node):
         self._started = self._answered = False
         self._fallback = "holding the pose" if plant.servo_gain else "applying zero torque"
 
-        self._joint_states = self.create_publisher(JointState, "joint_states", _DEPTH)
-        self._outputs = self.create_publisher(Signal, "outputs", _DEPTH)
+        self._joint_states = self.create_publisher(JointState, "joint_states", DEEP)
+        self._outputs = self.create_publisher(Signal, "outputs", DEEP)
         self.create_publisher(String, "robot_description", LATCHED).publish(
             String(data=description(plant.urdf))
         )
         self.create_service(Trigger, "~/reset", self._reset)
-        depth = _DEPTH if settings.lockstep else 1
+        depth = DEEP if settings.lockstep else 1
         self.create_subscription(Float64MultiArray, "command", self._take_command, depth)
         if settings.lockstep:
             self._time = self.create_publisher(ClockMessage, "/clock", 10)

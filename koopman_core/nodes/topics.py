@@ -1,7 +1,7 @@
 """Small things that the nodes do alike with their topics."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -13,12 +13,14 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from koopman_core.nodes.runner import is_stopping
 from koopman_core.signals.fields import SECOND
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 DEEP = 50_000  # Messages. In lockstep nothing waits for a listener, so a whole run must fit.
 # Losses come in bursts, so the copies of a last command are spread over a fifth of a second.
 _REPEATS, _REPEAT_INTERVAL = 10, 0.02
+_LONGEST_DELIVERY = 30.0  # Seconds; Fast DDS gives up on a silent process after 20.
 
 
 class _NotForExecutor(MutuallyExclusiveCallbackGroup):
@@ -58,6 +60,18 @@ def send_last_command(send: Callable[[], object], lockstep: bool) -> None:
 def flush(publisher: Publisher, seconds: float = 0.5) -> None:
     """Give the last message time to arrive before its publisher is destroyed."""
     publisher.wait_for_all_acked(Duration(seconds=seconds))
+
+
+def await_delivery(publishers: Iterable[Publisher]) -> None:
+    """Wait until the reliable subscribers have every message, or a signal arrives.
+
+    Only its publisher can resend what a stalled listener has missed, so it must outlive the stall.
+    """
+    deadline = time.monotonic() + _LONGEST_DELIVERY
+    for publisher in publishers:
+        while not publisher.wait_for_all_acked(Duration(seconds=0.1)):
+            if is_stopping() or time.monotonic() > deadline:
+                return
 
 
 def to_stamp(nanoseconds: int) -> Time:

@@ -18,7 +18,7 @@ from koopman_core.errors import SettingError
 from koopman_core.nodes.listeners import have_listeners
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import DEEP, LATCHED, every, flush, to_stamp
+from koopman_core.nodes.topics import DEEP, LATCHED, await_delivery, every, to_stamp
 from koopman_core.phrases import blaming, counted
 from koopman_core.settings import Settings, parameter
 from koopman_id.readers.bags import open_bag
@@ -100,8 +100,7 @@ class BagPlayer(Node):
             self._next, self._count = next(self._cues, None), self._count + 1
 
     def _finish(self) -> NoReturn:
-        for publisher in self._topics.values():
-            flush(publisher, 5.0)
+        await_delivery(self._topics.values())
         for note in self._bag.notes:
             self.get_logger().warning(note)
         self.get_logger().info(f"played {counted(self._count, 'message')}")

@@ -17,7 +17,7 @@ from koopman_core.nodes.commanding import CommandPublisher
 from koopman_core.nodes.measuring import MeasurementSubscription
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import send_last_command
+from koopman_core.nodes.topics import DEEP, await_delivery, send_last_command
 from koopman_core.signals.commands import CommandSettings
 from koopman_core.signals.names import addressed, names_of
 from koopman_id.recording.freezing import FreezeWatch
@@ -48,7 +48,7 @@ class Exciter(Node):
         self._unanswered: Measurement | None = None
         self._first_heard_at = self._heard_at = math.inf
         self._reported = 0
-        self._commands = CommandPublisher(self, declare(self, CommandSettings), depth=1000)
+        self._commands = CommandPublisher(self, declare(self, CommandSettings), depth=DEEP)
         self._commands.want(inputs, probing.sample_time, bool(probing.start_from))
         self._measurements = MeasurementSubscription(
             self, source, self._outputs, self._hear, max_skew=self._timeout, caught_up=self._answer
@@ -143,6 +143,7 @@ class Exciter(Node):
             self.get_logger().info(self._probing.progress())
         if self._probing.finished:
             self.get_logger().info(f"done; ended on the safe command {command.tolist()}")
+            await_delivery(self._commands.publishers)
             raise SystemExit
 
     def _require_alive(self, measurement: Measurement) -> None:

@@ -14,9 +14,9 @@ from koopman_id.recording.freezing import FreezeWatch
 from koopman_id.recording.pairing import Pairing, Transition
 
 TICK = 0.1  # Seconds between two calls of `tick`: often enough for a user who watches the file.
-# Ticks for which one topic may trail the other, as it does while DDS resends a message. Ticks,
+# Ticks for which one topic may trail the other: Fast DDS can take 3 s to resend a message. Ticks,
 # unlike seconds, do not pass while the process is stalled with the awaited message in its queue.
-_PATIENCE = 20
+_PATIENCE = 50
 
 _Message = Measurement | Array | None
 

@@ -1,3 +1,6 @@
+import signal
+import time
+
 import numpy as np
 
 from arm_sim import collect, get_plant
@@ -33,3 +36,18 @@ def test_two_arms_started_in_opposite_orders_give_the_data_of_collect(graph, tmp
             assert np.array_equal(ours.outputs, theirs.outputs)
             assert np.array_equal(ours.inputs, theirs.inputs)
         assert np.allclose(load_model(run.model).A, fit(collected, "linear", degree=1).A)
+
+
+def test_a_recorder_that_is_held_up_until_after_the_run_loses_nothing(graph, tmp_path):
+    files = {"data": f"{tmp_path}/data.csv", "model": f"{tmp_path}/model.yaml"}
+    [stage] = Identification("arm_servo", 400, **files, degree=1).plan(tmp_path).stages
+    _, exciter, recorder, identifier = map(graph.start, stage)
+    graph.wait_for_log(exciter, "sent 40 of")
+    recorder.send(signal.SIGSTOP)
+    latest = time.monotonic() + 6  # Fast DDS would drop the recorder after 20 s.
+    graph.wait_until(lambda: "done" in exciter.log or time.monotonic() > latest)
+    graph.spin(1.5)
+    recorder.send(signal.SIGCONT)
+    assert [graph.wait_for_exit(each) for each in (exciter, identifier)] == [0, 0]
+    assert recorder.stop() == 0
+    assert read_data(files["data"], lag=0).snapshots == 400

@@ -127,7 +127,7 @@ def test_a_silent_topic_delays_a_transition_but_does_not_keep_it():
     (_, first), (_, command), (_, second) = integrator(50, [0], until=50)
     early = recording.measure(1, first) + recording.command(2, command)
     assert not early + recording.measure(3, second)
-    assert spans([t for _ in range(30) for t in recording.tick()]) == [(0, 0, 50)]
+    assert spans([t for _ in range(60) for t in recording.tick()]) == [(0, 0, 50)]
     assert recording.input_names == ("u1",)
 
 
