@@ -50,7 +50,9 @@ class _Signal:
         if sender != self._latest and sender in self._heard:
             pause = sent - self._heard[sender]
             self.doubled_until = max(self.doubled_until, sent + _MEMORY + 2 * pause)
-        if sent - self._heard.get(self._owner, -math.inf) > _HANDOVER:
+        # While a clash is remembered, a pause of the driver must not hand its signal to the rival.
+        silence = sent - self._heard.get(self._owner, -math.inf)
+        if silence > _HANDOVER and sent >= self.doubled_until:
             self._owner = sender
         self._latest, self._heard[sender] = sender, sent
         return sender == self._owner

@@ -198,7 +198,7 @@ class ControlLoop:
 
     def _why_stale(self, supervisor: Supervisor) -> str:
         self._reporter.warn(f"no fresh measurement: {self.inbox.lack()}")
-        if doubled := self.inbox.doubled():  # The other publisher is about to take over.
+        if doubled := self.inbox.doubled():  # The other publisher would take over in the end.
             supervisor.latch(f"the measurements went stale while {doubled}")
         return supervisor.fault or "the measurements are stale"
 
