@@ -3,6 +3,7 @@
 python3 examples/figure_eight.py PICTURE.png [WIDTH_IN_METRES]
 """
 
+import signal
 import sys
 
 import numpy as np
@@ -24,6 +25,7 @@ for x, y in eight:
     pose.pose.position.x, pose.pose.position.y = x, y
 
 rclpy.init()
+signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a traceback.
 node, heard = rclpy.create_node("figure_eight"), []
 node.create_subscription(Odometry, "/odom", heard.append, qos_profile_sensor_data)
 latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -36,8 +38,9 @@ def position(index=-1):
 
 
 passed = []  # How many messages had come at each landmark: through both loops, and back.
-for landmark in [*eight[50::100], eight[-1]]:
-    while not heard or np.linalg.norm(position() - landmark) > width / 30:
+radii = [width / 6] * 4 + [width / 30]  # Wide on the way, where one missed would never come again.
+for landmark, radius in zip([*eight[50::100], eight[-1]], radii, strict=True):
+    while not heard or np.linalg.norm(position() - landmark) > radius:
         rclpy.spin_once(node)
     passed.append(len(heard))
 while len(heard) < passed[-1] + 30:  # It comes to rest.
