@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
@@ -112,12 +113,15 @@ class CommandPublisher:
             self._routes, self._composers = [], []
             while self.publishers:
                 self._node.destroy_publisher(self.publishers.pop())
-            self.publishers = [
-                retried(partial(self._node.create_publisher, r.kind, r.name, self._depth))
-                for r in routes
-            ]
+            self.publishers = [*map(self._publisher, routes)]
         self._routes, self._composers = routes, composers
         return obstacle
+
+    def _publisher(self, route: Route) -> Any:
+        # An executor dies if another thread destroys a publisher that has event handlers.
+        quiet = PublisherEventCallbacks(use_default_callbacks=False)
+        create = partial(self._node.create_publisher, event_callbacks=quiet)
+        return retried(partial(create, route.kind, route.name, self._depth))
 
     def _composer(self, route: Route) -> Composer:
         topic, constants = (
