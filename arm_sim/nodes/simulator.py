@@ -19,7 +19,7 @@ from arm_sim.simulation import Simulation
 from koopman_core.nodes.listeners import have_listeners
 from koopman_core.nodes.parameters import declare
 from koopman_core.nodes.runner import run
-from koopman_core.nodes.topics import DEEP, LATCHED, to_stamp
+from koopman_core.nodes.topics import DEEP, LATCHED, flush, to_stamp
 from koopman_core.settings import Settings, parameter
 
 _FIRST_STAMP = 1_000_000_000  # In lockstep. Not zero, which means "now" or "no clock yet" in ROS.
@@ -79,6 +79,12 @@ class Simulator(Node):
             self.create_timer(_REPEAT, self._repeat, clock=Clock(clock_type=ClockType.STEADY_TIME))
         else:
             self._timer = self.create_timer(plant.sample_time, self._tick)
+
+    def destroy_node(self) -> None:
+        """Let a bag recorder that lags take the last measurements."""
+        flush(self._outputs)
+        flush(self._joint_states)
+        super().destroy_node()
 
     def _start(self) -> bool:
         measurements = [self._joint_states, self._outputs]
