@@ -38,8 +38,8 @@ class RosModule(pytest.Module):
 
     def collect(self):
         pytest.importorskip("koopman_control.msg", reason=NO_ROS)
-        # Only failures that the harness traces to a busy machine are tried again.
-        self.add_marker(pytest.mark.flaky(reruns=2, only_rerun="NotConnectedError|HeldUpError"))
+        # On a busy machine, Fast DDS now and then never connects two processes.
+        self.add_marker(pytest.mark.flaky(reruns=1, only_rerun="NotConnectedError"))
         return super().collect()
 
 

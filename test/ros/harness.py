@@ -3,7 +3,6 @@
 import signal
 import time
 from contextlib import contextmanager
-from itertools import pairwise
 
 import rclpy
 from rcl_interfaces.srv import SetParametersAtomically
@@ -14,7 +13,6 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from koopman_app.plans.domain import private_domain
 from koopman_app.plans.process import Process
 from koopman_app.plans.program import Program
-from koopman_core.errors import KoopmanError
 
 # Seconds. Only a failing test waits this long, so it can allow for a very busy machine.
 PATIENCE = 120.0
@@ -22,11 +20,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class NotConnectedError(Exception):
-    """Discovery failed, which says nothing about the node. The test is tried again."""
-
-
-class HeldUpError(Exception):
-    """The machine stalled a loop that runs in real time. The test is tried again."""
+    """Discovery failed, which says nothing about the node. No other failure is tried again."""
 
 
 class Graph:
@@ -101,22 +95,6 @@ class Graph:
                 assert not process.returncode or "Traceback" not in process.log, process.log
             self._executor.spin_once(timeout_sec=0.01)
         return result
-
-    @contextmanager
-    def in_real_time(self, command_type, topic, period):
-        """Turn a failure into a HeldUpError if the commands paused for over 2.5 periods."""
-        sent = []
-        self.node.create_subscription(
-            command_type, topic, lambda _, info: sent.append(info["source_timestamp"]), 10_000
-        )
-        try:
-            yield
-        except (AssertionError, KoopmanError) as error:
-            self.spin(1.0)
-            pause = max((b - a for a, b in pairwise(sent)), default=0) / 1e9
-            if pause > 2.5 * period:
-                raise HeldUpError(f"the commands paused for {pause:.2f} s") from error
-            raise
 
     def spin(self, seconds):
         """Run the probe's callbacks for so long."""

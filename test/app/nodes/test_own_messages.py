@@ -108,18 +108,15 @@ def test_a_model_named_by_a_bag_drives_a_base_to_a_goal_and_along_a_path(graph, 
     goal.header.frame_id = "odom"
     goal.pose.orientation.z, goal.pose.orientation.w = -1.0, 0.0
     goals.publish(goal)
-    with graph.in_real_time(Twist, "/cmd_vel", 0.1):
-        there = graph.wait_until(
-            lambda: statuses and statuses[-1].reference_time > 4.5 and statuses[-1]
-        )
-        x, y, yaw = there.measurement[:3]
-        assert (x, y, math.cos(yaw)) == pytest.approx((0, 0.4, -1), abs=0.05)
+    there = graph.wait_until(
+        lambda: statuses and statuses[-1].reference_time > 4.5 and statuses[-1]
+    )
+    x, y, yaw = there.measurement[:3]
+    assert (x, y, math.cos(yaw)) == pytest.approx((0, 0.4, -1), abs=0.05)
 
-        script = EXAMPLES / "figure_eight.py"
-        eight = graph.run("eight", sys.executable, script, tmp_path / "8.png", 1)
-        graph.wait_until(lambda: eight.returncode is not None or statuses[-1].solver == "fault")
-        assert eight.returncode == 0, statuses[-1].reason
-        assert float(re.search(r"mean ([\d.]+) mm", eight.log)[1]) < 20
+    eight = graph.run("eight", sys.executable, EXAMPLES / "figure_eight.py", tmp_path / "8.png", 1)
+    assert graph.wait_for_exit(eight) == 0
+    assert float(re.search(r"mean ([\d.]+) mm", eight.log)[1]) < 20
 
     commands = graph.listen(Twist, "/cmd_vel")
     graph.wait_until(lambda: commands)

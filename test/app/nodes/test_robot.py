@@ -42,13 +42,12 @@ def test_one_file_takes_a_foreign_robot_from_excitation_to_control(graph, tmp_pa
     assert np.all(np.abs(efforts) <= [2.5, 1.0])
     assert np.all(np.abs(np.diff(efforts, axis=0)) <= np.array([1.0, 0.4]) + 1e-12)
 
-    with graph.in_real_time(Float64MultiArray, "/effort_controller/commands", 0.04):
-        for stage in later:
-            run_stage(stage, tmp_path, lambda: graph.spin(0.05), limit=120)
-        run = read_table(log)
-        for joint in ("shoulder.position", "elbow.position"):
-            target = run[f"r.{joint}"]
-            assert np.abs(run[f"y.{joint}"] - target).mean() < 0.25 * np.abs(target).mean()
+    for stage in later:
+        run_stage(stage, tmp_path, limit=120)
+    run = read_table(log)
+    for joint in ("shoulder.position", "elbow.position"):
+        target = run[f"r.{joint}"]
+        assert np.abs(run[f"y.{joint}"] - target).mean() < 0.25 * np.abs(target).mean()
     graph.wait_until(lambda: len(commands) > 200 and not any(commands[-1].data), "zero effort")
 
     # One bag holds both the excitation and the controlled run.

@@ -26,19 +26,11 @@ SLOW = 0.5
 def test_stale_measurements_bring_the_safe_command_within_three_periods(graph, tmp_path):
     rig = Rig(graph, tmp_path, {}, sample_time=SLOW)
     diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
-
-    def seconds_to_stop():
-        rig.timer.reset()
-        rig.status(in_state(Status.HOLDING))
-        graph.wait_until(lambda: rig.commands[-1] != SAFE)
-        rig.timer.cancel()
-        start = len(rig.commands)
-        assert rig.status(in_state(Status.SAFE)).reason == "the measurements are stale"
-        graph.wait_until(lambda: rig.commands[start:].count(SAFE) >= 2, "a repeated safe command")
-        return rig.sent[rig.commands.index(SAFE, start)] - rig.measured_at / 1e9
-
-    # A stall of the machine can only lengthen a try.
-    assert any(seconds_to_stop() <= 3 * SLOW for _ in range(3))
+    rig.status(in_state(Status.HOLDING))
+    rig.timer.cancel()
+    assert rig.status(in_state(Status.SAFE)).reason == "the measurements are stale"
+    graph.wait_until(lambda: rig.commands.count(SAFE) >= 2, "the safe command to be repeated")
+    assert rig.sent[rig.commands.index(SAFE)] - rig.measured_at / 1e9 <= 3 * SLOW
     graph.wait_until(lambda: diagnostics[-1:] and "stale" in diagnostics[-1].status[0].message)
     assert diagnostics[-1].status[0].level == DiagnosticStatus.ERROR
 
